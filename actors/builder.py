@@ -1,0 +1,129 @@
+"""Bringing a plan's results up to date, as a build system does.
+
+The ledger's lists of changes say which results may be stale. A fingerprint of each one's inputs says whether it is.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from landstream.actors.execution import Executor, Reporter
+from landstream.actors.host import Failure
+from landstream.actors.steps import STRATA, Need, Plan, Step
+from landstream.common.errors import ConfigError
+from landstream.common.grid import Grid, Tile
+from landstream.common.hashing import fingerprint
+from landstream.common.job import EVERYWHERE, TIMELESS, Key, Result, Stored, Task
+from landstream.common.ledger import Ledger
+from landstream.common.versions import OPERATION_VERSIONS
+
+_NO_TILE = Tile(EVERYWHERE, EVERYWHERE)
+
+
+class Builder:
+    def __init__(self, plan: Plan, grid: Grid, ledger: Ledger, executor: Executor, reporter: Reporter) -> None:
+        self._steps = {step.name: step for step in plan.steps}
+        self._grid, self._ledger, self._executor, self._reporter = grid, ledger, executor, reporter
+        self._reached = ledger.scenes.tiles()
+
+    def build(self) -> None:
+        self._ledger.results.keep_only(self._steps)
+        for step in self._steps.values():
+            self._update(step)
+            if step.if_empty and not self._ledger.results.digests(step.name):
+                raise ConfigError(step.if_empty)
+
+    def _update(self, step: Step) -> None:
+        results = self._ledger.results
+        tiles = (self._grid.tiles() if step.whole_grid else self._reached) if step.by_tile else [_NO_TILE]
+        strata = (results.strata(STRATA) or [0]) if step.by_stratum else [EVERYWHERE]
+        method = fingerprint(step.calls, step.files, [OPERATION_VERSIONS.get(c.operation, 1) for c in step.calls])
+        recipe = fingerprint(method, step.needs, step.observations)
+        extent = fingerprint(step.years, tiles, strata)
+        known_recipe, known_extent = results.definition(step.name)
+
+        inside = set(tiles)
+        suspects = {
+            Key(year, *tile, stratum)
+            for year, tile in self._touched(step, tiles)
+            if year in step.years and tile in inside
+            for stratum in strata
+        }
+        if (recipe, extent) != (known_recipe, known_extent):
+            # Until the step is whole again, its results match neither definition.
+            results.define(step.name, known_recipe if recipe == known_recipe else "", "")
+            wanted = {Key(year, *tile, stratum) for year in step.years for tile in tiles for stratum in strata}
+            present = results.keys(step.name)
+            results.remove(step.name, present - wanted)
+            suspects |= wanted if recipe != known_recipe else wanted - present
+
+        self._reporter.start(step.name, len(suspects))
+        self._compute(step, method, sorted(suspects))
+        results.define(step.name, recipe, extent)
+
+    def _touched(self, step: Step, tiles: list[Tile]) -> Iterator[tuple[int, Tile]]:
+        """The years and tiles of a step that the changes so far can reach."""
+        if step.observations is not None:
+            for tile, time in self._ledger.scenes.changed():
+                yield from ((year, tile) for year, (start, end) in step.observations.items() if start <= time < end)
+        for need in step.needs:
+            by_tile = step.by_tile and self._steps[need.step].by_tile
+            changes = {(key.year, key.tile if by_tile else _NO_TILE) for key in self._ledger.results.changed(need.step)}
+            for changed_year, tile in changes:
+                reached = self._grid.neighbourhood(tile, need.halo) if by_tile else tiles
+                years = [year for year, needed in need.years.items() if changed_year in needed]
+                yield from ((year, each) for year in years for each in reached)
+
+    def _compute(self, step: Step, method: str, keys: list[Key]) -> None:
+        for (key, stamp), outcome in self._executor.run(self._stale_tasks(step, method, keys)):
+            if isinstance(outcome, Failure):
+                raise outcome.as_error(f"{step.name}, {_describe(key)}")
+            with self._ledger.database.transaction():
+                self._record(step, Result(key, *(outcome or Stored("", ()))), stamp)
+                self._reporter.count(step.name)
+                self._reporter.advance()
+
+    def _stale_tasks(self, step: Step, method: str, keys: Iterable[Key]) -> Iterator[tuple[tuple[Key, str], Task]]:
+        for key in keys:
+            task = self._task(step, key)
+            stamp = fingerprint(method, {name: found for name, found in task.inputs.items() if found}, task.observed)
+            if stamp == self._ledger.results.fingerprint(step.name, key):
+                self._reporter.advance()
+            elif _lacks_input(step, task):
+                self._record(step, Result(key, ""), stamp)
+                self._reporter.advance()
+            else:
+                yield (key, stamp), task
+
+    def _record(self, step: Step, result: Result, stamp: str) -> None:
+        self._ledger.results.record(step.name, result, stamp, self._reporter.run)
+
+    def _task(self, step: Step, key: Key) -> Task:
+        task = Task(step.calls, self._grid, key, {need.step: self._inputs(step, key, need) for need in step.needs})
+        if step.observations is not None:
+            task = replace(task, observed=self._ledger.scenes.observed(key.tile, *step.observations[key.year]))
+        size = self._grid.window_of(key.tile).size if step.by_tile else 0
+        return replace(task, in_flight_bytes=size * step.bytes_per_pixel)
+
+    def _inputs(self, step: Step, key: Key, need: Need) -> list[Result]:
+        giver, results = self._steps[need.step], self._ledger.results
+        tiles = self._grid.neighbourhood(key.tile, need.halo) if step.by_tile and giver.by_tile else None
+        found = [result for year in need.years.get(key.year, ()) for result in results.find(need.step, year, tiles)]
+        if step.by_stratum and giver.by_stratum:
+            return [result for result in found if result.key.stratum == key.stratum]
+        if step.by_stratum:
+            return [result for result in found if key.stratum in result.strata] or found
+        if giver.by_stratum and STRATA in self._steps:
+            nearby = results.find(STRATA, TIMELESS, self._grid.neighbourhood(key.tile, need.halo))
+            return [result for result in found if any(result.key.stratum in each.strata for each in nearby)]
+        return found
+
+
+def _lacks_input(step: Step, task: Task) -> bool:
+    if step.observations is not None and all(layer.is_mask for layer in task.observed):
+        return True
+    return any(need.required and not task.inputs[need.step] for need in step.needs)
+
+
+def _describe(key: Key) -> str:
+    parts = [f"year {key.year}"] * (key.year != TIMELESS) + [f"tile {key.tile}"] * (key.row != EVERYWHERE)
+    return ", ".join(parts + [f"stratum {key.stratum}"] * (key.stratum != EVERYWHERE))

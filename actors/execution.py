@@ -1,0 +1,63 @@
+"""What the coordinator asks of whatever runs its tasks, and the executor that runs them in this process."""
+
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+from landstream.actors.host import Failure, ServiceHost
+from landstream.common.config import Folder
+from landstream.common.job import Task
+from landstream.common.ledger import Ledger, facts
+
+_Tag = TypeVar("_Tag")
+_PROGRESS_INTERVAL_S = 0.1
+
+
+class Executor(Protocol):
+    def run(self, tasks: Iterable[tuple[_Tag, Task]]) -> Iterator[tuple[_Tag, Any]]:
+        """Each task's tag with its outcome or its Failure, in any order. Tasks are drawn only as there is room."""
+
+
+class InlineExecutor:
+    def __init__(self, folder: Folder) -> None:
+        self._host = ServiceHost(folder)
+
+    def run(self, tasks: Iterable[tuple[_Tag, Task]]) -> Iterator[tuple[_Tag, Any]]:
+        for tag, task in tasks:
+            value = None
+            for index in range(len(task.calls)):
+                value = self._host.call(task, index, value)
+            yield tag, value
+
+
+def ask(executor: Executor, task: Task) -> Any:
+    """Run one task that must succeed."""
+    [(_, outcome)] = executor.run([(None, task)])
+    if isinstance(outcome, Failure):
+        raise outcome.as_error(task.calls[0].operation)
+    return outcome
+
+
+@dataclass
+class Reporter:
+    """Keeps a run's progress and counts in the ledger, where any process can read them."""
+
+    ledger: Ledger
+    run: int
+    _progress: facts.Progress = facts.Progress("", 0, 0)  # noqa: RUF009
+    _written_at: float = 0.0
+
+    def start(self, stage: str, total: int) -> None:
+        self._progress = facts.Progress(stage, 0, total)
+        if total:
+            self.ledger.database.put(facts.PROGRESS, self._progress)
+
+    def advance(self) -> None:
+        self._progress = facts.Progress(self._progress.stage, self._progress.done + 1, self._progress.total)
+        if time.monotonic() - self._written_at > _PROGRESS_INTERVAL_S:
+            self._written_at = time.monotonic()
+            self.ledger.database.put(facts.PROGRESS, self._progress)
+
+    def count(self, step: str) -> None:
+        self.ledger.results.count_work(self.run, step)

@@ -1,0 +1,92 @@
+"""The default recipe: slots, features, a model for each stratum, and smoothing over the years."""
+
+from landstream.actors.plans.inputs import Archive, Labels
+from landstream.actors.steps import Need, Plan, Step, always, same_year, window
+from landstream.common.catalogue import MapLayer
+from landstream.common.job import TIMELESS, Call
+from landstream.common.legend import Legend
+from landstream.common.settings import Settings
+
+
+def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
+    years, calendar, legend = archive.years, settings.calendar, labels.reference.legend
+    trained = tuple(year for year in labels.reference.years if year in years)
+    slots, radii = settings.compositing.slots, settings.compositing.context_radii
+    halo, roles = max(radii, default=0), archive.roles(trained)
+
+    # Every year is described by the part of the year that the model has seen.
+    first = min(calendar.elapsed(archive.first_scene(year)) for year in trained)
+    last = max(calendar.elapsed(archive.last_scene(year)) for year in trained)
+    span = (int(first * slots), int(last * slots) + 1)
+    features = Call("compositing.features", {"roles": roles, "slots": slots, "span": span, "radii": radii})
+    feature_bytes = 2 * ((len(roles) + 3) * (slots + 10) + 30 * len(radii))
+
+    # The years at either end of the record are completed from their neighbours.
+    lenders = same_year(years)
+    for year, neighbour in ((years[-1], years[-1] - 1), (years[0], years[0] + 1)):
+        if year not in trained:
+            lenders[year] += (neighbour,)
+
+    screen = (Call("pixel_id.screen"),) if settings.pixel_id.outlier_screen else ()
+    classification, change = settings.classification, settings.change
+    sample = Call("classification.sample", {"limit": classification.samples_per_class, "seed": classification.seed})
+    smooth = {"codes": legend.codes, "nodata": legend.nodata, "rotating": (), "change_rate": change.change_rate}
+    steps = (
+        *labels.steps,
+        Step(
+            "slots",
+            (*screen, Call("compositing.slots", {"calendar": calendar, "slots": slots})),
+            years,
+            observations={year: calendar.period(year) for year in years},
+        ),
+        Step(
+            "samples",
+            (features, sample),
+            trained,
+            (
+                Need("reference", same_year(trained), required=True),
+                Need("slots", same_year(trained), halo, required=True),
+                *labels.strata_needs(trained),
+            ),
+            bytes_per_pixel=feature_bytes,
+            if_empty=f"{settings.reference.path}: no labelled pixel has a clear observation in its year",
+        ),
+        Step(
+            "model",
+            (Call("classification.train", {"settings": classification}),),
+            needs=(Need("samples", always([TIMELESS], trained), required=True),),
+            by_tile=False,
+            by_stratum=True,
+        ),
+        Step(
+            "probabilities",
+            (features, Call("classification.predict")),
+            years,
+            (Need("slots", lenders, halo, required=True), Need("model", always(years)), *labels.strata_needs(years)),
+            bytes_per_pixel=feature_bytes,
+        ),
+        Step(
+            "map",
+            (Call("change_detection.smooth", smooth),),
+            years,
+            (Need("probabilities", window(years, change.years_before, change.years_after), required=True),),
+        ),
+    )
+    final_after = {year: max(year + change.years_after, *lenders[year], *labels.reference.years) for year in years}
+    return Plan(steps, layers(legend), years, ("model",), final_after)
+
+
+def layers(legend: Legend) -> tuple[MapLayer, ...]:
+    return (
+        MapLayer("class", "land-cover class", "map", "class", legend.dtype, legend.nodata, "class"),
+        MapLayer("probability", "probability of the class", "map", "probability", "uint8", 255, units="percent"),
+        MapLayer("observation_count", "number of clear observations in the year", "slots", "count", "uint16", None),
+        MapLayer(
+            "change_year", "year of the latest change, or 0", "map", "class", "uint16", None, "code",
+            history="change_year",
+        ),
+        MapLayer(
+            "change_type", "classes before and after the latest change, or 0", "map", "class", "uint32", None, "code",
+            history="change_type",
+        ),
+    )  # fmt: skip

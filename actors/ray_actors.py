@@ -1,0 +1,72 @@
+"""The actors. Each can be restarted at any moment: the ledger and the store hold all that matters."""
+
+import os
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import pyarrow as pa
+import ray
+from ray.exceptions import RayError
+
+from landstream.actors import coordinator, host
+from landstream.actors.ray_executor import ATTEMPTS, RayExecutor
+from landstream.common.config import Config, Folder
+from landstream.common.errors import LandstreamError
+from landstream.common.job import Key, Result
+from landstream.common.scenes import SceneFile
+
+
+class StratumModels:
+    """Holds each stratum's current models in the object store, where all hosts read them without a copy."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._store = folder.store
+        self._held: dict[tuple[str, Key], tuple[str, Any]] = {}
+
+    def lookup(self, step: str, result: Result) -> list[Any]:
+        """The model's reference, in a list so that Ray hands over the reference and not the model."""
+        place = (step, result.key)
+        if place not in self._held or self._held[place][0] != result.digest:
+            self._held[place] = (result.digest, ray.put(self._store.read(result.digest)))
+        return [self._held[place][1]]
+
+    def held(self) -> dict[tuple[str, Key], str]:
+        return {place: digest for place, (digest, _) in self._held.items()}
+
+
+class ServiceHost(host.ServiceHost):
+    def __init__(self, folder: Folder, holders: list[str], environment: Mapping[str, str]) -> None:
+        os.environ.update(environment)
+        self._holders = [ray.get_actor(name) for name in holders]
+        super().__init__(folder, self._from_holder)
+
+    def _from_holder(self, step: str, result: Result) -> pa.Table:
+        holder = self._holders[result.key.stratum % len(self._holders)]
+        attempts_left = ATTEMPTS
+        while True:
+            try:
+                return ray.get(ray.get(holder.lookup.remote(step, result))[0])
+            except RayError as error:  # A holder's objects die with it, and its successor loads them again.
+                attempts_left -= 1
+                if isinstance(error, LandstreamError) or not attempts_left:
+                    raise getattr(error, "cause", error) from None
+
+    def process_id(self) -> int:
+        return os.getpid()
+
+
+class Coordinator:
+    def __init__(self, hosts: list[str], in_flight_bytes: int) -> None:
+        self._coordinator = coordinator.Coordinator(
+            RayExecutor([ray.get_actor(name) for name in hosts], in_flight_bytes)
+        )
+
+    def update(
+        self, config: Config, files: list[SceneFile], unsettled: Collection[str], patient: bool
+    ) -> LandstreamError | None:
+        """The error is returned, because Ray would wrap a raised one in a traceback."""
+        try:
+            self._coordinator.update(config, files, unsettled, patient)
+        except LandstreamError as error:
+            return error
+        return None

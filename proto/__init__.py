@@ -1,0 +1,1 @@
+"""The gRPC interface `landstream.v1` and its generated stubs."""

@@ -1,0 +1,1 @@
+"""Processing services: plain classes over kernels."""

@@ -1,0 +1,1 @@
+"""Makes yearly classifications consistent over time."""

@@ -1,0 +1,59 @@
+"""Yearly class probabilities, made consistent by a hidden Markov model over a window of years."""
+
+import numpy as np
+
+from landstream.common.arrays import Array
+from landstream.common.columns import PROBABILITY_SCALE
+from landstream.common.jit import kernel
+
+SHARPNESS = 3.0
+"""A forest's votes understate its certainty. Raising them to this power turns them into likelihoods."""
+FLOOR = 0.02
+"""Added to each vote, so that no single year rules a class out."""
+
+
+def likelihood_table() -> Array:
+    """Indexed by weight + 1 and by stored probability. A year with no evidence favours no class."""
+    weight = np.r_[0, np.linspace(0.2, 1, 101)]
+    votes = (np.arange(256) / PROBABILITY_SCALE + FLOOR) / (1 + FLOOR)
+    return np.asarray(votes[None, :] ** (SHARPNESS * weight[:, None]))
+
+
+def transition_matrix(rotates: Array, change_rate: float) -> Array:
+    """The chance of going from each class to each in a year. Among rotating classes, a change is as likely as none."""
+    classes = len(rotates)
+    matrix = np.full((classes, classes), change_rate / (1 - change_rate))
+    matrix[np.outer(rotates, rotates)] = 1
+    np.fill_diagonal(matrix, 1)
+    return matrix
+
+
+@kernel
+def posterior(votes: Array, weights: Array, target: int, transitions: Array, likelihoods: Array) -> tuple[Array, Array]:
+    """The likeliest class in year `target` and its probability, by the forward-backward algorithm.
+
+    `votes` is (years, classes, pixels) uint8 and `weights` is (years, pixels), for consecutive years.
+    """
+    years, classes, pixels = votes.shape
+    best, probability = np.zeros(pixels, np.int64), np.zeros(pixels, np.float64)
+    belief, carried, joint = np.empty(classes), np.empty(classes), np.empty(classes)
+    for pixel in range(pixels):
+        for k in range(classes):
+            joint[k] = likelihoods[weights[target, pixel] + 1, votes[target, k, pixel]]
+        for first, step in ((0, 1), (years - 1, -1)):
+            carried[:] = 1
+            for year in range(first, target, step):
+                total = 0.0
+                for k in range(classes):
+                    belief[k] = carried[k] * likelihoods[weights[year, pixel] + 1, votes[year, k, pixel]]
+                    total += belief[k]
+                for k in range(classes):
+                    reached = 0.0
+                    for other in range(classes):
+                        reached += belief[other] * transitions[k, other]
+                    carried[k] = reached / total
+            for k in range(classes):
+                joint[k] *= carried[k]
+        best[pixel] = np.argmax(joint)
+        probability[pixel] = joint[best[pixel]] / joint.sum()
+    return best, probability

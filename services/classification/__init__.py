@@ -1,0 +1,1 @@
+"""Trains and applies models by stratum."""

@@ -1,0 +1,55 @@
+"""A year's observations, reduced to one value for each of a fixed number of equal periods."""
+
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+
+import numpy as np
+
+from landstream.common.arrays import NODATA, Array
+from landstream.common.dates import Calendar
+from landstream.common.observations import Observation
+from landstream.common.states import State
+from landstream.services.compositing.median import masked_median
+
+COUNT = "count"
+WHEN = "@when"
+"""A pseudo-band: when in the year the slot's observations were made, in TICKS to a slot."""
+TICKS = 256
+
+
+def slot_column(band: str, slot: int) -> str:
+    return f"{band}/{slot}"
+
+
+def reduce_to_slots(
+    observations: Iterable[Observation], cloudy: Mapping[str, Array], calendar: Calendar, slots: int
+) -> dict[str, Array]:
+    """Each band's median over the clear land and water in each slot, and the year's count of such observations.
+
+    Snow stands in only for pixels that are never free of it. `cloudy` is the temporal screen's verdict by overpass.
+    Only one slot's observations are in memory at a time.
+    """
+    clear: dict[str, Array] = {}
+    snow: dict[str, Array] = {}
+    for slot, group in groupby(observations, lambda seen: int(calendar.elapsed(seen.time) * slots)):
+        members = list(group)
+        ticks = [int(calendar.elapsed(seen.time) * slots * TICKS) for seen in members]
+        states = [np.where(cloudy.get(seen.name, False), np.uint8(State.CLOUD), seen.state) for seen in members]
+        for columns, wanted in ((clear, (State.CLEAR_LAND, State.CLEAR_WATER)), (snow, (State.CLEAR_SNOW_ICE,))):
+            usable = [(state >= wanted[0]) & (state <= wanted[-1]) for state in states]
+            if any(mask.any() for mask in usable):
+                columns |= _medians(slot, members, usable, ticks)
+                columns[COUNT] = np.asarray(np.sum(usable, axis=0) + columns.get(COUNT, 0), np.int16)
+    if snow:
+        never_clear = clear.get(COUNT, 0) == 0
+        for name, values in snow.items():
+            clear[name] = np.where(never_clear, values, clear.get(name, np.int16(NODATA)))
+    return clear
+
+
+def _medians(slot: int, members: list[Observation], usable: list[Array], ticks: list[int]) -> dict[str, Array]:
+    stacks: dict[str, list[Array]] = {}
+    for seen, mask, tick in zip(members, usable, ticks, strict=True):
+        for band, values in {**seen.bands, WHEN: np.array(tick, np.int16)}.items():
+            stacks.setdefault(band, []).append(np.where(mask, values, np.int16(NODATA)))
+    return {slot_column(band, slot): masked_median(np.stack(stacks[band])) for band in sorted(stacks)}

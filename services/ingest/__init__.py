@@ -1,0 +1,1 @@
+"""Reads scenes and reference data onto the project grid."""

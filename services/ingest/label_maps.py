@@ -1,0 +1,224 @@
+"""Files of labels (references, strata, masks), whether raster or vector, laid onto a grid."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+import shapely
+from rasterio.features import rasterize
+from rasterio.transform import Affine
+
+from landstream.common.arrays import Array
+from landstream.common.dates import Calendar
+from landstream.common.discovery import parts_of
+from landstream.common.errors import ConfigError, suggestion
+from landstream.common.grid import Grid, Window
+from landstream.common.hashing import file_signature
+from landstream.common.labels import UNLABELLED
+from landstream.common.legend import MAX_CODE, Label, means_no_data
+from landstream.common.projection import footprint, locate
+from landstream.common.settings import LabelFile
+from landstream.services.ingest.rasters import RASTER_SUFFIXES, Raster, UnreadableError, open_raster
+from landstream.services.ingest.resampling import Masked, mode, resample
+from landstream.services.ingest.samples import Samples, read_samples
+
+_CLASS_VARIABLES = ("class", "lccs_class", "land_cover", "landcover")
+_SUBPIXELS = 1024
+
+
+def _labelled(burnt: Array) -> tuple[Array, Array, Array]:
+    rows, cols = np.nonzero(burnt != UNLABELLED)
+    return rows, cols, burnt[rows, cols]
+
+
+class RasterLabels:
+    def __init__(self, raster: Raster, spec: LabelFile, grid: Grid, year: int | None) -> None:
+        self.raster, self._grid, self._year = raster, grid, year
+        names = [variable.name for variable in raster.variables]
+        if spec.label is not None and spec.label not in names:
+            raise UnreadableError(f"it has no band {spec.label!r}; {suggestion(spec.label, names)}")
+        self._index = next((names.index(name) for name in (spec.label, *_CLASS_VARIABLES) if name in names), 0)
+        years = [time.year for time in raster.times]
+        if len(years) > 1 and year not in years:
+            raise UnreadableError(f"it holds the years {min(years)} to {max(years)}; set year to one of them")
+        self._step = years.index(year) if year is not None and len(years) > 1 else 0
+        self.names, self.colours = raster.categories(self._index)
+        self._nodata = raster.variables[self._index].nodata
+        self.zero_is_label = self._nodata not in (None, 0) and not means_no_data(self.names.get(0, ""))
+        """Whether the file itself shows that 0 is a class. Most use it for pixels without one."""
+        stated = raster.tags.get("year", "")
+        self.own_year = int(stated) if stated.isdigit() else years[self._step] if years else None
+
+    def read(self, window: Window) -> Masked:
+        """The file's own values over a window of its own grid."""
+        [(values, unmasked)] = self.raster.read([self._index], self._step, window)
+        valid = np.isfinite(values) & (values != self._nodata) & (True if unmasked is None else unmasked)
+        if values.dtype.kind == "f" and (values[valid] % 1).any():
+            raise UnreadableError("its values are not whole numbers, so they are no class codes")
+        return np.where(valid, values, 0).astype(np.int64), valid
+
+    def labels(self) -> set[Label]:
+        found: set[Label] = set()
+        for block in footprint(self._grid, self.raster.grid).blocks(2048, 2048):
+            values, valid = self.read(block)
+            found.update(np.unique(values[valid]).tolist())
+            if len(found) > MAX_CODE:
+                break
+        return found
+
+    def years(self) -> set[int]:
+        if not footprint(self.raster.grid, self._grid).size:
+            raise UnreadableError("it does not overlap the scenes")
+        if self._year is None:
+            raise UnreadableError("a raster has no dates of its own; set year for it")
+        return {self._year}
+
+    def read_codes(self, codes: Mapping[Label, int], window: Window) -> list[Masked]:
+        values, valid = self.read(window)
+        present, inverse = np.unique(values, return_inverse=True)
+        coded = np.array([codes.get(value, UNLABELLED) for value in present.tolist()], np.uint16)[inverse]
+        return [(coded, valid & (coded != UNLABELLED))]
+
+    def samples_in(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> tuple[Array, Array, Array]:
+        """Rows and columns within the window, and codes."""
+        return _labelled(self.burn(window, year, codes))
+
+    def burn(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> Array:
+        """uint16 codes over a window, UNLABELLED elsewhere. With no year, dates are not looked at."""
+        none = np.uint16(UNLABELLED)
+        if year is None or self._year in (None, year):
+            read = partial(self.read_codes, codes)
+            if burnt := resample(self.raster.grid, read, self._grid, window, [mode], [none]):
+                return burnt[0]
+        return np.full(window.shape, none)
+
+
+class VectorLabels:
+    """Samples in the pixel coordinates of a grid."""
+
+    def __init__(self, samples: Samples, grid: Grid) -> None:
+        self.samples, self._grid = samples, grid
+        self.names = {code: name for code, name in samples.names.items() if name}
+        self.colours: dict[int, str] = {}
+        self.zero_is_label = not (samples.names.get(0) == "" or means_no_data(samples.names.get(0, "")))
+        parts, self._owner = shapely.get_parts(samples.geometries, return_index=True)
+        self._shapes = self._in_pixels(parts)
+        self._tree = shapely.STRtree(self._shapes)
+
+    def _in_pixels(self, geometries: Array, swap: bool = False) -> Array:
+        def move(points: Array) -> Array:
+            x, y = points.T[::-1] if swap else points.T
+            rows, cols = locate(self._grid, x, y, self.samples.crs or self._grid.crs)
+            # On a binary lattice, shifting by a tile's origin is exact, so the tiling cannot move an edge.
+            moved = np.floor(np.stack([cols, rows], axis=1) * _SUBPIXELS + 1e-3) / _SUBPIXELS
+            return np.nan_to_num(moved, nan=-1e9, posinf=-1e9, neginf=-1e9)
+
+        return np.asarray(shapely.transform(geometries, move))
+
+    def _touching(self, window: Window) -> Array:
+        found: Array = self._tree.query(shapely.box(window.col, window.row, window.right, window.bottom))
+        return np.sort(found)
+
+    def labels(self) -> set[Label]:
+        return set(self.samples.labels)
+
+    def years(self) -> set[int]:
+        inside = self._owner[self._touching(self._grid.window)]
+        if not inside.size:
+            extent = shapely.box(0, 0, self._grid.width, self._grid.height)
+            swapped = shapely.intersects(self._in_pixels(self.samples.geometries, swap=True), extent).any()
+            hint = "; longitude and latitude seem to be swapped" if swapped else ""
+            raise UnreadableError(f"none of its {len(self.samples.labels)} samples lies within the scenes{hint}")
+        if not all(self.samples.years[index] for index in inside):
+            raise UnreadableError("it has samples without a date; set year for it")
+        return {year for index in inside for year in self.samples.years[index]}
+
+    def _chosen(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> list[tuple[Array, int]]:
+        return [
+            (self._shapes[part], codes[self.samples.labels[owner]])
+            for part in self._touching(window)
+            if self.samples.labels[owner := self._owner[part]] in codes
+            if year is None or not self.samples.years[owner] or year in self.samples.years[owner]
+        ]
+
+    def _points(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> list[tuple[int, int, int]]:
+        """Row, column and code of each point. A polygon too small to hold a pixel's centre counts as one."""
+        found = []
+        for shape, code in self._chosen(window, year, codes):
+            if shapely.area(shape) < 1:
+                x, y = np.floor(shapely.get_coordinates(shapely.point_on_surface(shape))[0]).astype(int).tolist()
+                if window.row <= y < window.bottom and window.col <= x < window.right:
+                    found.append((y, x, code))
+        return found
+
+    def _burn_polygons(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> Array:
+        """Where polygons overlap, the smaller one wins."""
+        polygons = [pair for pair in self._chosen(window, year, codes) if shapely.area(pair[0]) >= 1]
+        burnt = np.full(window.shape, UNLABELLED, np.uint16)
+        if polygons:
+            polygons.sort(key=lambda pair: (-shapely.area(pair[0]), pair[1]))
+            origin = np.array([window.col, window.row])
+            shifted = [(shapely.transform(shape, lambda xy: xy - origin + 1), code) for shape, code in polygons]
+            rasterize(shifted, out=burnt, transform=Affine.translation(1, 1))
+        return burnt
+
+    def samples_in(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> tuple[Array, Array, Array]:
+        """Rows and columns within the window, and codes. Points in one pixel stay separate."""
+        rows, cols, labels = _labelled(self._burn_polygons(window, year, codes))
+        points = np.array(self._points(window, year, codes), np.int64).reshape(-1, 3) - (window.row, window.col, 0)
+        return np.r_[rows, points[:, 0]], np.r_[cols, points[:, 1]], np.r_[labels, points[:, 2]]
+
+    def burn(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> Array:
+        """Where points share a pixel, the commonest label wins."""
+        burnt = self._burn_polygons(window, year, codes)
+        votes = Counter(self._points(window, year, codes))
+        for row, col, code in sorted(votes, key=lambda point: (votes[point], -point[2])):
+            burnt[row - window.row, col - window.col] = code
+        return burnt
+
+
+@lru_cache(maxsize=8)
+def _vector_labels(
+    path: Path, signatures: tuple[str, ...], spec: LabelFile, grid: Grid, calendar: Calendar | None, year: int | None
+) -> VectorLabels:
+    return VectorLabels(read_samples(path, spec, calendar, year), grid)
+
+
+@contextmanager
+def named_in_errors(path: Path) -> Iterator[None]:
+    """Whatever is wrong with the file is raised as a ConfigError that names it."""
+    try:
+        if not path.is_file():
+            raise UnreadableError("there is no such file")
+        yield
+    except UnreadableError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+@contextmanager
+def open_labels(
+    path: Path, spec: LabelFile, grid: Grid, calendar: Calendar | None = None, year: int | None = None
+) -> Iterator[RasterLabels | VectorLabels]:
+    with named_in_errors(path):
+        if path.suffix.lower() in RASTER_SUFFIXES:
+            with open_raster(path, spec.crs) as raster:
+                yield RasterLabels(raster, spec, grid, year)
+        else:
+            yield _vector_labels(path, tuple(map(file_signature, parts_of(path))), spec, grid, calendar, year)
+
+
+@contextmanager
+def open_map(path: Path, year: int | None = None) -> Iterator[RasterLabels]:
+    """A map file on its own grid."""
+    with named_in_errors(path), open_raster(path) as raster:
+        yield RasterLabels(raster, LabelFile(path=str(path)), raster.grid, year)
+
+
+def usable_labels(labels: RasterLabels | VectorLabels, zero_is_class: bool | None) -> list[Label]:
+    """In a stable order. Whether 0 is a class is the legend's decision, if there is one."""
+    keep_zero = labels.zero_is_label if zero_is_class is None else zero_is_class
+    found = [label for label in labels.labels() if label != 0 or keep_zero]
+    return sorted(found, key=lambda label: (isinstance(label, str), label))

@@ -1,0 +1,48 @@
+"""The interface of scene readers, and the ones that are installed."""
+
+from collections.abc import Iterator
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Protocol
+
+from landstream.common.arrays import Array
+from landstream.common.errors import ConfigError, suggestion
+from landstream.common.grid import Grid, Window
+from landstream.common.scenes import Feed, Layer
+from landstream.services.ingest.gridded import GriddedReader
+from landstream.services.ingest.rasters import UnreadableError
+
+ENTRY_POINT_GROUP = "landstream.readers"
+
+
+class Reader(Protocol):
+    def accepts(self, path: Path) -> bool:
+        """By the name alone."""
+
+    def probe(self, path: Path, feed: Feed) -> list[Layer]:
+        """What the file holds. Nothing, if it is not a scene."""
+
+    def cut(
+        self, path: Path, feed: Feed, layers: list[Layer], grid: Grid, windows: list[Window]
+    ) -> Iterator[dict[str, Array] | None]:
+        """For each layer, and within that for each window: its bands by role, or None if it does not reach there."""
+
+
+@cache
+def _installed() -> dict[str, Reader]:
+    """Other packages' readers come first, so that they can claim files which ours would take."""
+    others = {point.name: point.load()() for point in sorted(entry_points(group=ENTRY_POINT_GROUP))}
+    return others | {"gridded": GriddedReader()}
+
+
+def reader_for(path: Path, feed: Feed) -> Reader:
+    name = None if feed.masks else feed.source.reader
+    if name is not None:
+        if name not in _installed():
+            raise ConfigError(f"source {feed.source.path}: no reader {name!r}; {suggestion(name, _installed())}")
+        return _installed()[name]
+    for reader in _installed().values():
+        if reader.accepts(path):
+            return reader
+    raise UnreadableError("no reader takes this kind of file")

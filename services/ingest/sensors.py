@@ -1,0 +1,84 @@
+"""From the names of bands and files to sensors and roles, by configs/sensors.toml."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from landstream import configs
+from landstream.common.tables import column_key
+
+IGNORED = ""
+INDEX_ROLES = frozenset({"ndvi", "evi", "evi2", "savi", "ndwi", "ndmi", "nbr"})
+_BAND_NUMBER = re.compile(r"(?<![a-z\d])(?:b|band_?)0*(\d+a?)(?![a-z\d])")
+
+
+@dataclass(frozen=True)
+class Sensor:
+    name: str
+    bands: dict[str, str]
+    marks: str
+    platforms: dict[str, str] = field(default_factory=dict)
+    telltale: list[str] = field(default_factory=list)
+    scaled: dict[str, Any] = field(default_factory=dict)
+
+
+@cache
+def sensors() -> dict[str, Sensor]:
+    return {name: Sensor(name, **table) for name, table in configs.load("sensors.toml")["sensor"].items()}
+
+
+@cache
+def _words() -> dict[str, str]:
+    """Words that mean the same for every sensor, with their roles."""
+    table = configs.load("sensors.toml")
+    named = {word: role for role, words in table["roles"].items() for word in words}
+    return named | dict.fromkeys(table["ignored"]["words"], IGNORED)
+
+
+def is_known(role: str) -> bool:
+    return role in configs.load("sensors.toml")["roles"]
+
+
+def mentions(pattern: str, text: str) -> re.Match[str] | None:
+    """Where a pattern stands as a word of its own in a name."""
+    return re.search(rf"(?<![a-z\d])(?:{pattern})(?![a-z\d])", text.lower())
+
+
+def band_number(name: str) -> str | None:
+    """`b8a` from `B8A` or `S2-L2A-B08A`."""
+    found = _BAND_NUMBER.findall(column_key(name))
+    return f"b{found[-1]}" if found else None
+
+
+def identify(texts: Sequence[str], band_names: Sequence[str]) -> tuple[Sensor | None, str]:
+    """The sensor and the platform, from texts in order of trust or else from the bands."""
+    for text in texts:
+        for sensor in sensors().values():
+            for pattern, platform in sensor.platforms.items():
+                if mentions(pattern, text):
+                    return sensor, platform
+    numbers = {band_number(name) or column_key(name) for name in band_names}
+    for text in [*texts, *band_names]:
+        for sensor in sensors().values():
+            if mentions(sensor.marks, text):
+                return sensor, ""
+    # Only Sentinel-2 pads its band numbers, as in B04.
+    if any(mentions(r"b0\d", name) for name in band_names):
+        return sensors()["sentinel-2"], ""
+    return next((sensor for sensor in sensors().values() if numbers & set(sensor.telltale)), None), ""
+
+
+def role_of(name: str, sensor: Sensor | None) -> str | None:
+    """The role that a name gives a band, IGNORED for what is no measurement, or None.
+
+    The last word that tells decides.
+    """
+    key = re.sub(r"cloud_?(free|masked)", "", column_key(name))
+    telling = [(found.end(), len(word), role) for word, role in _words().items() if (found := mentions(word, key))]
+    number = band_number(key)
+    if sensor and number in sensor.bands:
+        ends = [found.end() for found in _BAND_NUMBER.finditer(key)]
+        telling.append((ends[-1], 0, sensor.bands[number]))
+    return max(telling)[2] if telling else None

@@ -1,0 +1,86 @@
+"""The ingest service."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from landstream.common.arrays import SCALE
+from landstream.common.dates import Calendar
+from landstream.common.errors import LandstreamError, SceneError
+from landstream.common.grid import Grid
+from landstream.common.hashing import digest_file
+from landstream.common.job import Job
+from landstream.common.labels import UNLABELLED, Codes, ReferenceSurvey
+from landstream.common.message import make_message
+from landstream.common.scenes import Cut, Feed, Probe
+from landstream.common.settings import GridSettings, LabelFile, Reference
+from landstream.services.ingest import project_grid, survey
+from landstream.services.ingest.label_maps import named_in_errors, open_labels
+from landstream.services.ingest.rasters import UnreadableError, open_raster
+from landstream.services.ingest.readers import reader_for
+
+
+@contextmanager
+def _blamed_on_the_scene() -> Iterator[None]:
+    """Libraries fail in every way on odd files, and no one file may stop the others."""
+    try:
+        yield
+    except LandstreamError:
+        raise
+    except UnreadableError as error:
+        raise SceneError(str(error)) from None
+    except Exception as error:
+        raise SceneError(f"it cannot be read ({type(error).__name__}: {error})") from error
+
+
+class Ingest:
+    def probe(self, job: Job, path: Path, feed: Feed, ingested_digest: str | None) -> Probe:
+        with _blamed_on_the_scene():
+            digest = digest_file(path)
+            return Probe(digest, None if digest == ingested_digest else reader_for(path, feed).probe(path, feed))
+
+    def cut(self, job: Job, path: Path, feed: Feed, cut: Cut, halo: int) -> list[pa.Table | None]:
+        """A message for each layer and window, with `halo` more pixels around it."""
+        windows = [window.padded(halo) for window in cut.windows]
+        pieces = [(layer, window) for layer in cut.layers for window in windows]
+        with _blamed_on_the_scene():
+            bands = list(reader_for(path, feed).cut(path, feed, cut.layers, job.grid, windows))
+        return [
+            make_message(window, found, time=layer.time.isoformat(), scene=layer.footprint, scale=1 / SCALE)
+            if found
+            else None
+            for (layer, window), found in zip(pieces, bands, strict=True)
+        ]
+
+    def choose_grid(self, job: Job, settings: GridSettings, recipe: Mapping[str, Any], scenes: list[Grid]) -> Grid:
+        if settings.like:
+            path = job.folder.resolve(settings.like)
+            with named_in_errors(path), open_raster(path) as like:
+                return replace(project_grid.north_up(like.grid), tile_size=settings.tile)
+        with named_in_errors(job.folder.config):
+            return replace(project_grid.choose_grid(settings, recipe, scenes), tile_size=settings.tile)
+
+    def survey_reference(
+        self, job: Job, reference: Reference, legend: str | None, calendar: Calendar
+    ) -> ReferenceSurvey:
+        return survey.survey_reference(job.folder, reference, legend, job.grid, calendar)
+
+    def survey_strata(self, job: Job, strata: LabelFile) -> Codes:
+        return survey.survey_strata(job.folder, strata, job.grid)
+
+    def reference(self, job: Job, reference: Reference, codes: Codes, calendar: Calendar) -> pa.Table | None:
+        """The tile's labels in the job's year."""
+        with open_labels(job.folder.resolve(reference.path), reference, job.grid, calendar, reference.year) as labels:
+            classes = labels.burn(job.window, job.key.year, dict(codes))
+        return None if (classes == UNLABELLED).all() else make_message(job.window, {"class": classes})
+
+    def strata(self, job: Job, strata: LabelFile, codes: Codes) -> pa.Table:
+        with open_labels(job.folder.resolve(strata.path), strata, job.grid) as labels:
+            numbers = labels.burn(job.window, None, dict(codes))
+        numbers[numbers == UNLABELLED] = 0
+        return make_message(job.window, {"stratum": numbers}, strata=np.unique(numbers).tolist())

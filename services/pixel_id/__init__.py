@@ -1,0 +1,1 @@
+"""Tells clear pixels from cloud, shadow and snow."""

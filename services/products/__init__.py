@@ -1,0 +1,1 @@
+"""Writes maps and measures their accuracy."""

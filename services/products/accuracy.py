@@ -1,0 +1,69 @@
+"""Agreement between a map and a reference."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from landstream.common.arrays import Array
+
+Tally = Counter[tuple[int, int]]
+"""Samples by (mapped code, reference code)."""
+
+
+def tally(mapped: Array, reference: Array) -> Tally:
+    pairs, counts = np.unique(mapped.astype(np.int64) << 32 | reference.astype(np.int64), return_counts=True)
+    return Counter(
+        {(pair >> 32, pair & 0xFFFFFFFF): n for pair, n in zip(pairs.tolist(), counts.tolist(), strict=True)}
+    )
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None
+
+
+@dataclass(frozen=True)
+class Confusion:
+    codes: list[int]
+    counts: Array
+    """Rows are the map's classes and columns the reference's, both in the order of `codes`."""
+
+    @classmethod
+    def of(cls, samples: Tally) -> "Confusion":
+        codes = sorted({code for pair in samples for code in pair})
+        return cls(codes, np.array([[samples[mapped, true] for true in codes] for mapped in codes], np.int64))
+
+    @property
+    def overall_accuracy(self) -> float:
+        return float(np.trace(self.counts) / self.counts.sum())
+
+    @property
+    def f1(self) -> Array:
+        return np.asarray(2 * np.diag(self.counts) / np.maximum(self.counts.sum(axis=0) + self.counts.sum(axis=1), 1))
+
+    @property
+    def macro_f1(self) -> float:
+        """Over the classes that the reference has."""
+        return float(self.f1[self.counts.sum(axis=0) > 0].mean())
+
+    def report(self, names: Mapping[int, str]) -> dict[str, Any]:
+        hits, mapped, true = np.diag(self.counts), self.counts.sum(axis=1), self.counts.sum(axis=0)
+        return {
+            "overall_accuracy": self.overall_accuracy,
+            "macro_f1": self.macro_f1,
+            "samples": int(self.counts.sum()),
+            "classes": [
+                {
+                    "code": code,
+                    "name": names.get(code, str(code)),
+                    "reference_samples": int(true[index]),
+                    "users_accuracy": _ratio(hits[index], mapped[index]),
+                    "producers_accuracy": _ratio(hits[index], true[index]),
+                    "f1": float(self.f1[index]),
+                }
+                for index, code in enumerate(self.codes)
+            ],
+            "confusion_matrix": self.counts.tolist(),
+        }

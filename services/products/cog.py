@@ -1,0 +1,58 @@
+"""Writing a layer as a cloud-optimised GeoTIFF."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import rasterio
+import rasterio.shutil
+from rasterio.transform import Affine
+
+from landstream.common.arrays import Array
+from landstream.common.catalogue import MapLayer, YearStatus
+from landstream.common.grid import Grid, Window
+from landstream.services.products.maps import Maps
+
+_BLOCK = 512
+
+
+@contextmanager
+def new_cog(
+    path: Path, grid: Grid, names: Sequence[str], dtype: str, nodata: int | None, averaged: bool
+) -> Iterator[rasterio.io.DatasetWriter]:
+    """A dataset to write block by block, which becomes a COG when it is closed."""
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as scratch, rasterio.Env(GDAL_PAM_ENABLED="NO"):
+        draft = Path(scratch) / "draft.tif"
+        with rasterio.open(
+            draft, "w", driver="GTiff", height=grid.height, width=grid.width, count=len(names), dtype=dtype,
+            nodata=nodata, crs=grid.crs, transform=Affine(*grid.transform), tiled=True, blockxsize=_BLOCK,
+            blockysize=_BLOCK, compress="zstd", zstd_level=1, bigtiff="if_safer", photometric="minisblack",
+        ) as dataset:  # fmt: skip
+            dataset.descriptions = tuple(names)
+            yield dataset
+        # Averaging would invent class codes in the overviews.
+        resampling = "average" if averaged else "mode"
+        rasterio.shutil.copy(draft, path, driver="COG", compress="deflate", resampling=resampling, bigtiff="if_safer")
+
+
+def write_blocks(dataset: rasterio.io.DatasetWriter, grid: Grid, read: Callable[[Window], Array]) -> None:
+    """`read` gives (bands, height, width)."""
+    for window in grid.window.blocks(_BLOCK, _BLOCK):
+        dataset.write(read(window), window=((window.row, window.bottom), (window.col, window.right)))
+
+
+def write_cog(path: Path, maps: Maps, layer: MapLayer, record: YearStatus) -> None:
+    grid = maps.catalogue.grid
+    with new_cog(path, grid, [layer.name], layer.dtype, layer.nodata, layer.kind == "quantity") as dataset:
+        about = {"long_name": layer.long_name, "comment": maps.comment(layer), "units": layer.units}
+        names = {f"class_{code}": name for code, name in maps.flags(layer).items()}
+        dataset.update_tags(**upper_case(maps.attributes(record) | about))
+        dataset.update_tags(1, **upper_case(names))
+        if layer.kind == "class":
+            dataset.write_colormap(1, {entry.code: (*entry.rgb, 255) for entry in maps.catalogue.legend.entries})
+        write_blocks(dataset, grid, lambda window: maps.read(layer, record.year, window)[None])
+
+
+def upper_case(tags: Mapping[str, str | None]) -> dict[str, str]:
+    return {key.upper(): value for key, value in tags.items() if value is not None}

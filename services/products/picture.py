@@ -1,0 +1,86 @@
+"""Layers as PNG pictures with a legend."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from landstream.common.arrays import Array
+from landstream.common.catalogue import MapLayer, YearStatus
+from landstream.services.products.maps import Maps, change_multiplier
+
+_LONGEST_SIDE = 2000
+_LEGEND_ROWS = 24
+_NOTHING = "#f0f0f0"
+
+Panel = tuple[MapLayer, YearStatus]
+
+
+def _overview(maps: Maps, layer: MapLayer, year: int) -> Array:
+    grid = maps.catalogue.grid
+    stride = math.ceil(max(grid.height, grid.width) / _LONGEST_SIDE)
+    side = stride * math.ceil(1024 / stride)
+    return np.block(
+        [
+            [maps.read(layer, year, block)[::stride, ::stride].copy() for block in strip.blocks(side, side)]
+            for strip in grid.window.blocks(side, grid.width)
+        ]
+    )
+
+
+def _key(maps: Maps, layer: MapLayer, present: list[int]) -> dict[int, tuple[str, str]]:
+    """The name and the colour of each value of a layer of categories."""
+    legend = maps.catalogue.legend
+    if layer.kind == "class":
+        return {entry.code: (entry.name, entry.colour) for entry in legend.entries if entry.code in present}
+    names = maps.flags(layer)
+    if layer.history == "change_type":
+        pairs = {value: divmod(value, change_multiplier(legend)) for value in present}
+        names = {value: " to ".join(map(legend.name_of, pair)) for value, pair in pairs.items() if value}
+    values = [value for value in present if value != layer.nodata and value]
+    colours = mpl.colormaps["turbo"](np.linspace(0.1, 0.95, len(values)))
+    key = {value: (names.get(value, str(value)), to_hex(colour)) for value, colour in zip(values, colours, strict=True)}
+    return ({0: (names.get(0, "none"), _NOTHING)} if 0 in present and layer.nodata != 0 else {}) | key
+
+
+def _draw(figure: Figure, axes: Axes, maps: Maps, layer: MapLayer, record: YearStatus) -> list[Patch]:
+    values = _overview(maps, layer, record.year)
+    subject = "" if layer.name == "class" else f"{layer.name} "
+    axes.set_title(f"{subject}{record.year}\n{record.record}, last scene {record.last_scene:%Y-%m-%d}", fontsize=10)
+    axes.set(xticks=[], yticks=[])
+    if layer.kind == "quantity":
+        image = axes.imshow(np.ma.masked_where(values == layer.nodata, values), interpolation="nearest")
+        figure.colorbar(image, ax=axes, label=layer.long_name, shrink=0.8)
+        return []
+    present, index = np.unique(values, return_inverse=True)
+    key = _key(maps, layer, present.tolist())
+    palette = [to_rgba(key[value][1]) if value in key else (0, 0, 0, 0) for value in present.tolist()]
+    axes.imshow(np.array(palette, np.float32)[index], interpolation="nearest")
+    return [Patch(facecolor=colour, edgecolor="#555555", label=name) for name, colour in key.values()]
+
+
+def write_picture(path: Path, maps: Maps, panels: Sequence[Panel], title: str | None = None) -> None:
+    """Panels side by side, up to three in a row, with one legend."""
+    columns = min(len(panels), 3)
+    rows, inches = math.ceil(len(panels) / columns), 7.5 if len(panels) == 1 else 3.6
+    # A dollar sign in a class name is text, not mathematics.
+    with mpl.rc_context({"text.parse_math": False}):
+        figure = Figure(figsize=(columns * inches + 2.5, rows * inches + 0.4), layout="constrained")
+        patches: dict[object, Patch] = {}
+        for number, (layer, record) in enumerate(panels, 1):
+            drawn = _draw(figure, figure.add_subplot(rows, columns, number), maps, layer, record)
+            patches |= {patch.get_label(): patch for patch in drawn}
+        if patches:
+            shown = list(patches.values())[: 2 * _LEGEND_ROWS]
+            figure.legend(
+                handles=shown, loc="outside right center", frameon=False, ncols=1 + (len(shown) > _LEGEND_ROWS)
+            )
+        if title:
+            figure.suptitle(title)
+        figure.savefig(path, format="png", dpi=130, metadata=maps.attributes(panels[-1][1]))

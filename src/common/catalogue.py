@@ -1,0 +1,48 @@
+"""What a project has published: enough to read its maps without its configuration or its inputs."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from landstream.common.dates import Calendar
+from landstream.common.grid import Grid
+from landstream.common.legend import Legend
+
+
+@dataclass(frozen=True)
+class MapLayer:
+    """A layer that can be exported, and the column of a step's results that it comes from."""
+
+    name: str
+    long_name: str
+    step: str
+    column: str
+    dtype: str
+    nodata: int | None
+    kind: Literal["class", "code", "quantity"] = "quantity"
+    units: str | None = None
+    flags: tuple[tuple[int, str], ...] = ()
+    history: Literal["change_year", "change_type"] | None = None
+    """If set, the layer is derived on reading from the column's values in all years up to the one asked for."""
+
+
+@dataclass(frozen=True)
+class YearStatus:
+    year: int
+    last_scene: datetime
+    consolidated: bool
+
+    @property
+    def record(self) -> str:
+        return "consolidated" if self.consolidated else "interim"
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    recipe: str
+    grid: Grid
+    legend: Legend
+    calendar: Calendar
+    layers: tuple[MapLayer, ...]
+    years: tuple[YearStatus, ...]
+    model_version: str

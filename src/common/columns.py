@@ -1,0 +1,11 @@
+"""Names of the columns that one service writes and another reads."""
+
+WEIGHT = "weight"
+"""Beside features and probabilities, int8: how much of the evidence is the year's own, in %. -1 where there is none."""
+
+PROBABILITY_SCALE = 250
+"""A stored class probability of 1."""
+
+
+def probability_column(code: int) -> str:
+    return f"p{code}"

@@ -1,0 +1,127 @@
+"""A project's folder and its landstream.toml."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from landstream import configs
+from landstream.common.errors import ConfigError, suggestion
+from landstream.common.legend import BUILT_IN
+from landstream.common.settings import Settings
+from landstream.common.store import Store
+from landstream.common.tables import read_text
+
+CONFIG_NAME = "landstream.toml"
+
+
+@dataclass(frozen=True)
+class Folder:
+    """Where a project keeps things."""
+
+    root: Path
+
+    @classmethod
+    def of(cls, path: str | Path) -> "Folder":
+        """The project at a folder or at its configuration file."""
+        root = Path(path).expanduser().resolve()
+        folder = cls(root.parent if root.name == CONFIG_NAME else root)
+        if not folder.config.is_file():
+            raise ConfigError(f"{folder.config} does not exist; `landstream init` writes one")
+        return folder
+
+    @property
+    def config(self) -> Path:
+        return self.root / CONFIG_NAME
+
+    @property
+    def state(self) -> Path:
+        return self.root / ".landstream"
+
+    @property
+    def ledger(self) -> Path:
+        return self.state / "ledger.sqlite"
+
+    @property
+    def store(self) -> Store:
+        return Store(self.state / "tiles")
+
+    def resolve(self, written: str) -> Path:
+        """A path as the configuration writes it."""
+        return self.root / Path(written.replace("\\", "/")).expanduser()
+
+
+@dataclass(frozen=True)
+class Config:
+    folder: Folder
+    settings: Settings
+
+    def ancillary_files(self) -> list[str]:
+        """Every file other than a scene that the maps depend on, as written."""
+        settings = self.settings
+        paths = [settings.reference.path, settings.strata and settings.strata.path]
+        paths.append(None if settings.legend in BUILT_IN else settings.legend)
+        return [path for path in paths if path]
+
+
+def recipe_names() -> list[str]:
+    return sorted(path.stem for path in configs.path("recipes").glob("*.toml"))
+
+
+def recipe_defaults(name: str) -> dict[str, Any]:
+    return configs.load(f"recipes/{name}.toml")
+
+
+def load_config(folder: Folder) -> Config:
+    try:
+        written = tomllib.loads(read_text(folder.config))
+    except tomllib.TOMLDecodeError as error:
+        hint = "; write Windows paths with / or in 'single quotes'" if "\\" in read_text(folder.config) else ""
+        raise ConfigError(f"{folder.config}: {error}{hint}") from None
+    return Config(folder, parse_settings(written, folder.config))
+
+
+def parse_settings(written: Mapping[str, Any], origin: object) -> Settings:
+    recipe = str(written.get("recipe", "default"))
+    if recipe not in recipe_names():
+        raise ConfigError(f"{origin}: there is no recipe {recipe!r}; {suggestion(recipe, recipe_names())}")
+    defaults = {key: value for key, value in recipe_defaults(recipe).items() if key != "grid"}
+    try:
+        return Settings.model_validate(_overlay(defaults, written))
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one, so it comes first.
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise ConfigError(f"{origin}: {_explain(problems[0])}") from None
+
+
+def _overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _overlay(base[key], value) if nested else value
+    return merged
+
+
+def _explain(problem: ErrorDetails) -> str:
+    parts = [str(part) for part in problem["loc"] if isinstance(part, str) and part.isidentifier()]
+    key = ".".join(parts)
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key {key}; {suggestion(str(problem['loc'][-1]), _keys_under(parts[:-1]))}"
+    if problem["type"] == "missing":
+        return f"{key} is missing"
+    return f"{key}: {problem['msg'].removeprefix('Value error, ')}".removeprefix(": ")
+
+
+def _keys_under(sections: list[str]) -> list[str]:
+    schema = Settings.model_json_schema()
+    node = schema
+    for section in sections:
+        node = node["properties"].get(section, node)
+        while "properties" not in node:
+            node = node.get("items") or node.get("additionalProperties") or node.get("anyOf", [node])[0]
+            node = schema["$defs"][node["$ref"].rsplit("/", 1)[1]] if "$ref" in node else node
+    return list(node["properties"])

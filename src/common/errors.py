@@ -1,0 +1,27 @@
+"""Errors whose message is meant for the user: it names the file and the cause."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class LandstreamError(Exception):
+    """The work failed, for a reason that the message gives."""
+
+
+class ConfigError(LandstreamError):
+    """The configuration, an argument or a file that they name is wrong."""
+
+
+class SceneError(LandstreamError):
+    """A scene cannot be used. It goes to quarantine, and the others carry on."""
+
+
+class StoreError(LandstreamError):
+    """The project's store cannot be read or written."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word."""
+    choices = sorted(known)
+    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"

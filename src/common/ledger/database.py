@@ -1,0 +1,145 @@
+"""The ledger's file: its schema, its format version, and named values."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from pydantic import TypeAdapter
+
+from landstream.common.errors import StoreError
+
+FORMAT_VERSION = 1
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+
+CREATE TABLE files (
+    feed TEXT, name TEXT, signature TEXT NOT NULL, settings TEXT NOT NULL, digest TEXT NOT NULL, error TEXT,
+    PRIMARY KEY (feed, name)
+) WITHOUT ROWID;
+
+CREATE TABLE layers (
+    id INTEGER PRIMARY KEY, feed TEXT NOT NULL, name TEXT NOT NULL, content TEXT NOT NULL, time TEXT NOT NULL,
+    platform TEXT NOT NULL, footprint TEXT NOT NULL, roles TEXT NOT NULL, version TEXT NOT NULL,
+    has_pixels INTEGER NOT NULL, is_mask INTEGER NOT NULL,
+    -- Derived from the configuration and from the other layers of the same day.
+    standing TEXT NOT NULL DEFAULT 'new', overpass TEXT NOT NULL DEFAULT '',
+    source_rank INTEGER NOT NULL DEFAULT 0, needs_mask INTEGER NOT NULL DEFAULT 0
+);
+CREATE INDEX layers_by_time ON layers (time);
+CREATE INDEX layers_by_file ON layers (feed, name);
+
+CREATE TABLE observations (
+    row INTEGER, col INTEGER, time TEXT, layer INTEGER, digest TEXT NOT NULL,
+    PRIMARY KEY (row, col, time, layer)
+) WITHOUT ROWID;
+CREATE INDEX observations_by_layer ON observations (layer);
+CREATE TABLE tiles (row INTEGER, col INTEGER, PRIMARY KEY (row, col)) WITHOUT ROWID;
+
+CREATE TABLE results (
+    step TEXT, year INTEGER, row INTEGER, col INTEGER, stratum INTEGER,
+    fingerprint TEXT NOT NULL, digest TEXT NOT NULL, strata TEXT NOT NULL, run INTEGER NOT NULL,
+    PRIMARY KEY (step, year, row, col, stratum)
+) WITHOUT ROWID;
+CREATE TABLE steps (step TEXT PRIMARY KEY, recipe TEXT NOT NULL, extent TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE work (run INTEGER, step TEXT, count INTEGER NOT NULL, PRIMARY KEY (run, step)) WITHOUT ROWID;
+
+-- What has changed since the maps were last up to date. An update looks no further than these.
+CREATE TABLE changed_observations (row INTEGER, col INTEGER, time TEXT, PRIMARY KEY (row, col, time)) WITHOUT ROWID;
+CREATE TABLE changed_results (
+    step TEXT, year INTEGER, row INTEGER, col INTEGER, PRIMARY KEY (step, year, row, col)
+) WITHOUT ROWID;
+
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Fact(Generic[_T]):
+    """The name and type of a value that the ledger keeps as JSON."""
+
+    name: str
+    kind: type[_T]
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+class Database:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def execute(self, statement: str, *values: object) -> list[Any]:
+        return self._connection.execute(statement, values).fetchall()
+
+    def execute_many(self, statement: str, rows: Sequence[Sequence[object]]) -> None:
+        self._connection.executemany(statement, rows)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All or nothing. Transactions nest."""
+        self.execute("SAVEPOINT change")
+        try:
+            yield
+        except BaseException:
+            if self._connection.in_transaction:
+                self.execute("ROLLBACK TO change")
+            raise
+        finally:
+            if self._connection.in_transaction:
+                self.execute("RELEASE change")
+
+    def get(self, fact: Fact[_T]) -> _T | None:
+        rows = self.execute("SELECT value FROM facts WHERE name = ?", fact.name)
+        kind: Any = fact.kind
+        value: _T | None = _adapter(kind).validate_json(rows[0][0]) if rows else None
+        return value
+
+    def put(self, fact: Fact[_T], value: _T | None) -> None:
+        if value is None:
+            self.execute("DELETE FROM facts WHERE name = ?", fact.name)
+        else:
+            kind: Any = fact.kind
+            self.execute("REPLACE INTO facts VALUES (?, ?)", fact.name, _adapter(kind).dump_json(value).decode())
+
+
+def _open(path: Path, write: bool) -> sqlite3.Connection:
+    if write or path.exists():
+        connection = sqlite3.connect(path, isolation_level=None, timeout=60)
+        version = connection.execute("PRAGMA user_version").fetchone()[0]
+        if version > FORMAT_VERSION:
+            connection.close()
+            raise StoreError(
+                f"{path}: the store has format {version}, and this Landstream reads up to {FORMAT_VERSION}; upgrade it"
+            )
+        if write:
+            connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+            if not version:
+                connection.executescript(_SCHEMA)
+            return connection
+        if version:
+            connection.executescript("PRAGMA query_only = ON; BEGIN;")
+            return connection
+        connection.close()
+    connection = sqlite3.connect(":memory:", isolation_level=None)
+    connection.executescript(_SCHEMA)
+    return connection
+
+
+@contextmanager
+def connect(path: Path, *, write: bool) -> Iterator[Database]:
+    try:
+        with closing(_open(path, write)) as connection:
+            yield Database(connection)
+    except sqlite3.DatabaseError as error:
+        raise StoreError(f"{path}: {error}") from error

@@ -1,0 +1,100 @@
+"""The ledger's record of derived results, and of which have changed."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from landstream.common.grid import Tile
+from landstream.common.job import Key, Result
+from landstream.common.ledger.database import Database
+
+_KEY = "step = ? AND year = ? AND row = ? AND col = ? AND stratum = ?"
+_RESULT = "SELECT year, row, col, stratum, digest, strata FROM results"
+_KEPT_RUNS = 1000
+
+
+def _result(row: Any) -> Result:
+    return Result(Key(*row[:4]), row[4], tuple(json.loads(row[5])))
+
+
+class Results:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def fingerprint(self, step: str, key: Key) -> str | None:
+        rows = self._database.execute(f"SELECT fingerprint FROM results WHERE {_KEY}", step, *key)
+        return str(rows[0][0]) if rows else None
+
+    def keys(self, step: str) -> set[Key]:
+        rows = self._database.execute("SELECT year, row, col, stratum FROM results WHERE step = ?", step)
+        return {Key(*row) for row in rows}
+
+    def find(self, step: str, year: int, tiles: Iterable[Tile] | None = None) -> list[Result]:
+        """The results that have content, in order of key."""
+        query = f"{_RESULT} WHERE step = ? AND year = ? AND digest != ''"
+        if tiles is None:
+            return [_result(row) for row in self._database.execute(f"{query} ORDER BY row, col, stratum", step, year)]
+        query += " AND row = ? AND col = ? ORDER BY stratum"
+        return [_result(row) for tile in tiles for row in self._database.execute(query, step, year, *tile)]
+
+    def strata(self, step: str) -> list[int]:
+        """Every stratum that a step's results mention."""
+        rows = self._database.execute("SELECT DISTINCT strata FROM results WHERE step = ?", step)
+        return sorted({stratum for (listed,) in rows for stratum in json.loads(listed)})
+
+    def digests(self, step: str) -> list[str]:
+        query = "SELECT digest FROM results WHERE step = ? AND digest != '' ORDER BY year, row, col, stratum"
+        return [digest for (digest,) in self._database.execute(query, step)]
+
+    def record(self, step: str, result: Result, fingerprint: str, run: int) -> None:
+        """A result whose content is what it was before sets off no further work."""
+        with self._database.transaction():
+            before = self._database.execute(f"SELECT digest FROM results WHERE {_KEY}", step, *result.key)
+            row = (step, *result.key, fingerprint, result.digest, json.dumps(result.strata), run)
+            self._database.execute("REPLACE INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", *row)
+            if result.digest != (before[0][0] if before else ""):
+                self._mark_changed(step, result.key)
+
+    def remove(self, step: str, keys: Iterable[Key]) -> None:
+        with self._database.transaction():
+            for key in keys:
+                self._database.execute(f"DELETE FROM results WHERE {_KEY}", step, *key)
+                self._mark_changed(step, key)
+
+    def _mark_changed(self, step: str, key: Key) -> None:
+        self._database.execute("INSERT OR IGNORE INTO changed_results VALUES (?, ?, ?, ?)", step, *key[:3])
+
+    def changed(self, step: str) -> list[Key]:
+        rows = self._database.execute("SELECT year, row, col FROM changed_results WHERE step = ?", step)
+        return [Key(*row) for row in rows]
+
+    def forget_changes(self) -> None:
+        self._database.execute("DELETE FROM changed_results")
+        self._database.execute("DELETE FROM changed_observations")
+
+    def definition(self, step: str) -> tuple[str, str]:
+        """Fingerprints of how and where a step was last brought up to date."""
+        rows = self._database.execute("SELECT recipe, extent FROM steps WHERE step = ?", step)
+        return (rows[0][0], rows[0][1]) if rows else ("", "")
+
+    def define(self, step: str, recipe: str, extent: str) -> None:
+        self._database.execute("REPLACE INTO steps VALUES (?, ?, ?)", step, recipe, extent)
+
+    def keep_only(self, steps: Iterable[str]) -> None:
+        """Drop the steps that the recipe no longer has."""
+        known = {step for (step,) in self._database.execute("SELECT step FROM steps")}
+        for step in known - set(steps):
+            self.remove(step, self.keys(step))
+            self._database.execute("DELETE FROM steps WHERE step = ?", step)
+
+    def count_work(self, run: int, step: str) -> None:
+        self._database.execute(
+            "INSERT INTO work VALUES (?, ?, 1) ON CONFLICT DO UPDATE SET count = count + 1", run, step
+        )
+
+    def forget_old_work(self, run: int) -> None:
+        self._database.execute("DELETE FROM work WHERE run <= ?", run - _KEPT_RUNS)
+
+    def work(self, after_run: int) -> dict[str, int]:
+        """How many results each step has computed in later runs."""
+        return dict(self._database.execute("SELECT step, SUM(count) FROM work WHERE run > ? GROUP BY step", after_run))

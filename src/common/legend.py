@@ -1,0 +1,145 @@
+"""Classes: their codes, names and colours."""
+
+import colorsys
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from landstream import configs
+from landstream.common.errors import ConfigError
+from landstream.common.tables import first_present, read_table
+
+Label = int | str
+"""A class as a reference gives it: by code or by name."""
+
+MAX_CODE = 65534
+MAX_CLASSES = 255
+BUILT_IN = ("lccs", "lc100", "hrlc")
+_CODE_COLUMNS = ("code", "value", "class_id", "id")
+_NAME_COLUMNS = ("label", "name", "class_name", "class", "description")
+
+
+def name_key(name: str) -> str:
+    """A class name without regard to case, spacing or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def as_label(text: str) -> Label:
+    """A code if the text is a whole number, else a name."""
+    whole = re.fullmatch(r"([-+]?\d+)([.,]0*)?", text.strip())
+    return int(whole[1]) if whole else text.strip()
+
+
+@dataclass(frozen=True)
+class LegendEntry:
+    code: int
+    name: str
+    colour: str
+
+    @property
+    def rgb(self) -> tuple[int, int, int]:
+        return int(self.colour[1:3], 16), int(self.colour[3:5], 16), int(self.colour[5:7], 16)
+
+
+@dataclass(frozen=True)
+class Legend:
+    entries: tuple[LegendEntry, ...]
+    """In order of code."""
+
+    @property
+    def codes(self) -> tuple[int, ...]:
+        return tuple(entry.code for entry in self.entries)
+
+    @property
+    def dtype(self) -> str:
+        return "uint8" if max(self.codes) < 255 or (max(self.codes) == 255 and 0 not in self.codes) else "uint16"
+
+    @property
+    def nodata(self) -> int:
+        """0, unless that is a class."""
+        return 0 if 0 not in self.codes else 255 if self.dtype == "uint8" else 65535
+
+    @cached_property
+    def _by_name(self) -> dict[str, int]:
+        return {name_key(entry.name): entry.code for entry in reversed(self.entries)}
+
+    def code_of(self, label: Label) -> int | None:
+        if isinstance(label, int) and label in self.codes:
+            return label
+        return self._by_name.get(name_key(str(label)))
+
+    def name_of(self, code: int) -> str:
+        return next((entry.name for entry in self.entries if entry.code == code), str(code))
+
+
+def make_legend(names: Mapping[int, str], colours: Mapping[int, str], origin: object) -> Legend:
+    """A legend in which classes without a colour get one that suits their name."""
+    if not names:
+        raise ConfigError(f"{origin}: there are no classes")
+    if len(names) > MAX_CLASSES:
+        raise ConfigError(f"{origin}: {len(names)} different labels, but a map holds at most {MAX_CLASSES} classes")
+    if wrong := [code for code in names if not 0 <= code <= MAX_CODE]:
+        raise ConfigError(f"{origin}: class code {wrong[0]} is outside 0 to {MAX_CODE}; is it the no-data value?")
+    entries, taken = [], set(colours.values())
+    for code in sorted(names):
+        colour = colours.get(code) or _free_colour(names[code], taken)
+        taken.add(colour)
+        entries.append(LegendEntry(code, names[code], colour))
+    return Legend(tuple(entries))
+
+
+def _free_colour(name: str, taken: set[str]) -> str:
+    for theme in configs.load("legends/colours.toml")["theme"]:
+        if re.search(theme["words"], name_key(name)) and (free := [c for c in theme["colours"] if c not in taken]):
+            return str(free[0])
+    golden_angle = 0.381966
+    red, green, blue = colorsys.hsv_to_rgb(0.1 + len(taken) * golden_angle, 0.6, 0.9 - 0.2 * (len(taken) % 3))
+    return f"#{round(red * 255):02x}{round(green * 255):02x}{round(blue * 255):02x}"
+
+
+def legend_of_labels(
+    labels: Iterable[Label], names: Mapping[int, str], colours: Mapping[int, str], origin: object
+) -> Legend:
+    """Codes stay as they are. If any label is text, all are numbered from 1 in alphabetical order."""
+    found = list(labels)
+    codes = [label for label in found if isinstance(label, int)]
+    if len(codes) == len(found):
+        return make_legend({code: names.get(code, f"class {code}") for code in codes}, colours, origin)
+    spelling = {name_key(text): text for text in sorted(map(str, found), reverse=True)}
+    return make_legend({code: spelling[key] for code, key in enumerate(sorted(spelling), 1)}, {}, origin)
+
+
+def read_legend(path: Path) -> Legend:
+    """A CSV file with the columns code, label and, optionally, color."""
+    table = read_table(path, _CODE_COLUMNS)
+    code_column, name_column = (first_present(names, table.columns) for names in (_CODE_COLUMNS, _NAME_COLUMNS))
+    if code_column is None or name_column is None:
+        raise ConfigError(f"{path}: a legend needs the columns code and label")
+    colour_column = first_present(("color", "colour", "hex"), table.columns)
+    names: dict[int, str] = {}
+    colours: dict[int, str] = {}
+    for index, (cell, name) in enumerate(zip(table.columns[code_column], table.columns[name_column], strict=True)):
+        code = as_label(cell)
+        if not isinstance(code, int):
+            raise table.error(index, f"the code {cell!r} is not a whole number")
+        if code in names:
+            raise table.error(index, f"the code {code} is listed twice")
+        if means_no_data(name):
+            continue
+        names[code] = name or f"class {code}"
+        if colour_column and (colour := table.columns[colour_column][index]):
+            if not re.fullmatch(r"#?[0-9a-fA-F]{6}", colour):
+                raise table.error(index, f"the colour {colour!r} is not of the form #rrggbb")
+            colours[code] = "#" + colour.lstrip("#").lower()
+    return make_legend(names, colours, path)
+
+
+def means_no_data(name: str) -> bool:
+    return re.sub(r"[\W_]", "", name_key(name)) in {"nodata", "nolabel", "unlabelled", "unlabeled", "na", "nan", "null"}
+
+
+def built_in_legend(name: str) -> Legend:
+    return read_legend(configs.path(f"legends/{name}.csv"))

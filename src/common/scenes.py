@@ -1,0 +1,103 @@
+"""What is known about a scene file and its content, before and after it is cut into tiles."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from landstream.common.grid import Grid, Window
+from landstream.common.settings import Source
+
+STATE = "state"
+"""The column of a tile message that holds pixel states."""
+SCL = "scl"
+MASK = "mask"
+FLAG_ROLES = (SCL, MASK)
+"""The roles of bands that pixel identification turns into states. Ingest hands them over as int32, -1 where absent."""
+
+
+@dataclass(frozen=True)
+class Feed:
+    """A source's scenes, or its masks."""
+
+    source: Source
+    rank: int
+    """The source's place in the configuration. Where sources saw the same moment, the earlier one is preferred."""
+    masks: bool = False
+
+    @property
+    def pattern(self) -> str:
+        return self.source.mask or "" if self.masks else self.source.path
+
+    @property
+    def name(self) -> str:
+        return f"{self.source.identity}|masks" if self.masks else self.source.identity
+
+
+def feeds_of(sources: list[Source]) -> list[Feed]:
+    feeds = [Feed(source, rank) for rank, source in enumerate(sources)]
+    return feeds + [Feed(feed.source, feed.rank, masks=True) for feed in feeds if feed.source.mask]
+
+
+class SceneFile(NamedTuple):
+    feed: Feed
+    path: Path
+    name: str
+    """The path as the ledger keeps it: relative to the project if it lies inside, so that the project can move."""
+    signature: str
+
+
+@dataclass(frozen=True)
+class Band:
+    """How to read one band: physical value = stored value x scale + offset."""
+
+    index: int
+    role: str
+    scale: float = 1.0
+    offset: float = 0.0
+    nodata: float | None = None
+
+
+@dataclass(frozen=True)
+class Layer:
+    """What one file holds of one acquisition: all of its bands, some of them, or its mask."""
+
+    step: int
+    """The index along the file's time axis."""
+    time: datetime
+    grid: Grid
+    footprint: str
+    """Equal for layers that cover the same ground, whatever their resolution."""
+    bands: tuple[Band, ...]
+    platform: str = ""
+    version: tuple[int, ...] = ()
+    """Higher for a later processing of the same acquisition."""
+
+    @property
+    def roles(self) -> list[str]:
+        return sorted(band.role for band in self.bands)
+
+
+class Probe(NamedTuple):
+    digest: str
+    layers: list[Layer] | None
+    """None if the file is the one that was already ingested."""
+
+
+class Cut(NamedTuple):
+    """A piece of ingest work: some layers of a file over some tiles."""
+
+    layers: list[Layer]
+    windows: list[Window]
+
+
+class Observed(NamedTuple):
+    """A layer's stored message for one tile."""
+
+    digest: str
+    time: datetime
+    platform: str
+    source_rank: int
+    is_mask: bool
+    needs_mask: bool
+    """Whether its source has masks, so that a pixel without one is of unknown state."""

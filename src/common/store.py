@@ -1,0 +1,84 @@
+"""Tables on disk: compressed Arrow IPC files, each named by the hash of its bytes and never changed."""
+
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from landstream.common.arrays import Array
+from landstream.common.errors import StoreError
+from landstream.common.files import atomic_path
+from landstream.common.grid import Window
+from landstream.common.hashing import digest_bytes
+from landstream.common.message import metadata_of, window_of
+
+_BATCH_ROWS = 64
+"""Pixel rows in a record batch, so that a neighbour's halo is read without decompressing the whole tile."""
+
+
+@dataclass(frozen=True)
+class Store:
+    root: Path
+
+    def path(self, digest: str) -> Path:
+        return self.root / digest[:2] / f"{digest}.arrow"
+
+    def write(self, table: pa.Table) -> str:
+        """Store a table and return its digest. Writing it again changes nothing."""
+        batch_size = _BATCH_ROWS * max(window_of(table).width, 1) if "window" in metadata_of(table) else None
+        sink = pa.BufferOutputStream()
+        options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+        with pa.ipc.new_file(sink, table.schema, options=options) as writer:
+            writer.write_table(table.combine_chunks(), max_chunksize=batch_size)
+        data = memoryview(sink.getvalue())
+        digest = digest_bytes(data)
+        path = self.path(digest)
+        try:
+            if not path.exists() or path.stat().st_size != data.nbytes:
+                with atomic_path(path) as temporary:
+                    temporary.write_bytes(data)
+        except OSError as error:
+            raise StoreError(f"{path}: cannot be written: {error.strerror}") from None
+        return digest
+
+    @contextmanager
+    def _open(self, digest: str, columns: Collection[str] | None) -> Iterator[pa.ipc.RecordBatchFileReader]:
+        try:
+            with pa.OSFile(str(self.path(digest))) as file:
+                options = pa.ipc.IpcReadOptions(use_threads=False)
+                if columns is not None:
+                    names = pa.ipc.open_file(file).schema.names
+                    options.included_fields = [index for index, name in enumerate(names) if name in columns]
+                yield pa.ipc.open_file(file, options=options)
+        except (OSError, pa.ArrowInvalid) as error:
+            raise StoreError(f"{self.path(digest)}: this stored tile is missing or damaged: {error}") from None
+
+    def read(self, digest: str, columns: Collection[str] | None = None) -> pa.Table:
+        """A table, with those of `columns` that it has."""
+        with self._open(digest, columns) as reader:
+            table = reader.read_all()
+        return table if columns is None else table.select([name for name in table.column_names if name in columns])
+
+    def mosaic(
+        self, digests: Iterable[str], window: Window, fill: int, columns: Collection[str] | None = None
+    ) -> dict[str, Array]:
+        """Paste messages into (height, width) arrays over `window`. Where none has a column, it holds `fill`."""
+        arrays: dict[str, Array] = {}
+        for digest in digests:
+            with self._open(digest, columns) as reader:
+                stored = window_of(reader)
+                for index, strip in enumerate(stored.blocks(_BATCH_ROWS, max(stored.width, 1))):
+                    common = strip.intersection(window)
+                    if not common.size:
+                        continue
+                    batch = reader.get_batch(index)
+                    for name, cells in zip(batch.schema.names, batch.columns, strict=True):
+                        if columns is None or name in columns:
+                            values = cells.to_numpy().reshape(strip.shape)
+                            if name not in arrays:
+                                arrays[name] = np.full(window.shape, fill).astype(values.dtype)
+                            arrays[name][common.within(window)] = values[common.within(strip)]
+        return arrays

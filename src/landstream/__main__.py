@@ -1,0 +1,3 @@
+from landstream._cli import main
+
+main()

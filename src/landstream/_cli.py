@@ -1,0 +1,207 @@
+"""The command line. Each command imports what it needs, so that the quick ones stay quick."""
+
+import json
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from landstream.common.errors import ConfigError, LandstreamError
+
+if TYPE_CHECKING:
+    from landstream.common.status import Status
+
+FAILED, BAD_USAGE, SET_ASIDE = 1, 2, 3
+_LISTED = 20
+
+app = typer.Typer(
+    help="Stream satellite scenes into annual and interim land-cover maps.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Directory = Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")]
+Inline = Annotated[bool, typer.Option("--inline", help="Work in this one process, without Ray.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Recipe = Annotated[str, typer.Option(help="The processing chain.")]
+
+
+@app.command()
+def demo(
+    directory: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("landstream-demo"),
+    recipe: Recipe = "default",
+    inline: Inline = False,
+) -> None:
+    """Simulate a landscape, map it, and score the maps against the known truth."""
+    from landstream._demo.run import run_demo
+
+    print("\n".join(run_demo(directory, recipe, inline)))
+
+
+@app.command()
+def init(
+    directory: Directory,
+    scenes: Annotated[str, typer.Option(metavar="PATH", help="A file, a folder or a quoted glob.")],
+    reference: Annotated[str, typer.Option(metavar="FILE", help="Labels: a raster, polygons, or points in CSV.")],
+    mask: Annotated[str | None, typer.Option(metavar="PATH", help="Cloud masks; non-zero hides a pixel.")] = None,
+    year: Annotated[int | None, typer.Option(help="The year that the reference describes.")] = None,
+    year_start: Annotated[str, typer.Option(metavar="MM-DD", help="The first day of a map year.")] = "01-01",
+    recipe: Recipe = "default",
+) -> None:
+    """Write a landstream.toml for your files, and say what was detected."""
+    from landstream._init import Request, init_project
+
+    print("\n".join(init_project(directory, Request(scenes, reference, mask, year, recipe, year_start))))
+
+
+@app.command()
+def run(directory: Directory, inline: Inline = False) -> None:
+    """Bring the maps up to date."""
+    from landstream._console import say
+    from landstream._project import Project
+
+    project = Project(directory)
+    try:
+        report = project.run(inline=inline, progress=True)
+    except ConfigError as error:
+        # What went wrong often lies with the scenes that were set aside.
+        for line in _problems(project.status()):
+            say(line)
+        raise error from None
+    current = project.status()
+    for line in _problems(current):
+        say(line)
+    print(f"Ingested {report.ingested} files and computed {sum(report.computed.values())} results.")
+    print("\n".join(_summary(current)))
+    if report.quarantined:
+        raise typer.Exit(SET_ASIDE)
+
+
+@app.command()
+def serve(
+    directory: Directory,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The gRPC port, on loopback. 0 takes a free one.")
+    ] = 50051,
+    inline: Inline = False,
+) -> None:
+    """Keep the maps up to date as scenes arrive, and answer status calls."""
+    from landstream import _serve
+    from landstream.common.config import Folder
+
+    try:
+        _serve.serve(Folder.of(directory), port, inline)
+    except KeyboardInterrupt:
+        return
+
+
+@app.command()
+def status(
+    directory: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="The project's folder.")] = None,
+    server: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Ask a running server instead.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what is done, what is waiting and what was set aside."""
+    if directory is not None and server is None:
+        from landstream._project import Project
+
+        current = Project(directory).status()
+    elif server is not None and directory is None:
+        from landstream._client import Client
+
+        with Client(server) as client:
+            current = client.status()
+    else:
+        raise ConfigError("give either a project's folder or --server")
+    stopped = [f"The last update stopped: {current.error}"] if current.error else []
+    print(
+        json.dumps(current.to_dict(), indent=2)
+        if as_json
+        else "\n".join(_summary(current) + _problems(current) + stopped)
+    )
+
+
+@app.command()
+def export(
+    directory: Directory,
+    year: Annotated[str, typer.Option(metavar="YEAR|latest")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .tif (COG), .nc (CF) or .png.")],
+    layer: Annotated[
+        str, typer.Option(help="class, probability, observation_count, change_year, change_type, or the recipe's own.")
+    ] = "class",
+) -> None:
+    """Write one layer of one year's map."""
+    from landstream.common.config import Folder
+    from landstream.services.products import export as exporting
+    from landstream.services.products.maps import Maps
+
+    maps = Maps.open(Folder.of(directory))
+    exporting.export(maps, year, layer, output)
+    record = maps.year(year)
+    print(f"{output}: {layer} of {record.year}, {record.record}, last scene {record.last_scene:%Y-%m-%d}")
+
+
+@app.command()
+def validate(
+    map_file: Annotated[Path, typer.Argument(metavar="MAP", help="A class layer, as GeoTIFF or NetCDF.")],
+    reference: Annotated[str, typer.Option(metavar="FILE", help="Labels that the map was not trained on.")],
+    label: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that has the labels.")] = None,
+    crs: Annotated[str | None, typer.Option(help="The reference's CRS, if it states none.")] = None,
+    year: Annotated[int | None, typer.Option(help="The map's year, if it states none.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure a map's accuracy."""
+    from landstream import _validate
+    from landstream.common.settings import LabelFile
+
+    report = _validate.validate(map_file, LabelFile(path=reference, label=label, crs=crs), year)
+    print(json.dumps(report, indent=2) if as_json else "\n".join(_accuracy_table(report)))
+
+
+def _summary(current: "Status") -> list[str]:
+    scenes = current.scenes
+    return [
+        f"Scenes: {scenes.done} done, {scenes.waiting} waiting, {scenes.quarantined} quarantined.",
+        *(f"{each.year}  {each.record:<12}  last scene {each.last_scene:%Y-%m-%d}" for each in current.records),
+        "The maps are up to date." if current.up_to_date else "The maps are not up to date.",
+    ]
+
+
+def _problems(current: "Status") -> list[str]:
+    lines = [f"quarantined: {entry.path}: {entry.cause}" for entry in current.quarantine]
+    lines += [f"waiting for its mask: {path}" for path in current.unpaired]
+    return lines[:_LISTED] + [f"and {len(lines) - _LISTED} more"] * (len(lines) > _LISTED)
+
+
+def _accuracy_table(report: dict[str, Any]) -> list[str]:
+    def share(value: float | None) -> str:
+        return "-" if value is None else f"{value:.3f}"
+
+    width = max(5, *(len(entry["name"]) for entry in report["classes"]))
+    return [
+        f"Overall accuracy {report['overall_accuracy']:.3f} and macro F1 {report['macro_f1']:.3f} "
+        f"on {report['samples']} samples; {report['unmapped_samples']} more lie on unmapped pixels.",
+        f"{'class':<{width}}  samples  user's  producer's     F1",
+        *(
+            f"{entry['name']:<{width}}  {entry['reference_samples']:>7}  {share(entry['users_accuracy']):>6}  "
+            f"{share(entry['producers_accuracy']):>10}  {entry['f1']:.3f}"
+            for entry in report["classes"]
+        ),
+    ]
+
+
+def main() -> None:
+    # Set before PROJ and gRPC are loaded: no grid downloads, and no chatter on standard error.
+    os.environ.setdefault("PROJ_NETWORK", "OFF")
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="landstream")
+    except (LandstreamError, OSError) as error:
+        print(f"landstream: {error}", file=sys.stderr)
+        sys.exit(BAD_USAGE if isinstance(error, ConfigError) else FAILED)

@@ -1,0 +1,1 @@
+"""A simulated landscape, fed through the real pipeline."""

@@ -1,0 +1,148 @@
+"""Starting a project: look at the user's files, and write a landstream.toml that says what was found."""
+
+import json
+import os
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyproj import CRS
+
+from landstream.actors.execution import InlineExecutor, ask
+from landstream.actors.host import Failure
+from landstream.common import discovery
+from landstream.common.config import Config, Folder, parse_settings, recipe_defaults
+from landstream.common.dates import period_in, times_in
+from landstream.common.errors import ConfigError
+from landstream.common.grid import Grid
+from landstream.common.job import Call, Task
+from landstream.common.scenes import FLAG_ROLES, Layer
+from landstream.services.ingest.label_maps import VectorLabels, open_labels
+from landstream.services.ingest.survey import survey_reference
+from landstream.services.products.export import output_file
+
+_TEMPLATE = """\
+# A Landstream project. Paths are absolute, or relative to this file. `landstream run` brings the maps up to date.
+
+recipe = {recipe}
+year_start = {year_start}  # A map year is named after the calendar year in which it starts.
+# legend = "legend.csv"  # Columns code, label and color; or lccs, lc100 or hrlc.
+
+[[source]]
+path = {scenes}
+{mask}  # Paired with the scenes by acquisition time. Non-zero hides the pixel.
+# These are detected in each file. Set them only where that goes wrong.
+# bands = {bands}
+# scale = {scale:g}
+# nodata = 0
+
+[reference]
+path = {reference}
+{year}
+
+[grid]
+# like = "map.tif"  # Or crs, resolution and bounds. The grid is pinned at the first run.
+tile = 512
+"""
+
+
+@dataclass(frozen=True)
+class Request:
+    scenes: str
+    reference: str
+    mask: str | None
+    year: int | None
+    recipe: str
+    year_start: str
+
+
+def _as_written(path: str, root: Path) -> str:
+    """A path from the command line, as the project should name it."""
+    absolute = Path(os.path.abspath(Path(path).expanduser()))  # noqa: PTH100
+    return (absolute.relative_to(root) if absolute.is_relative_to(root) else absolute).as_posix()
+
+
+def _quoted(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def init_project(directory: Path, request: Request) -> list[str]:
+    """Returns what was detected, as lines."""
+    folder = Folder(directory.expanduser().resolve())
+    if folder.config.exists():
+        raise ConfigError(f"{folder.config} exists already; edit it, or remove it first")
+    scenes, reference = _as_written(request.scenes, folder.root), _as_written(request.reference, folder.root)
+    mask = request.mask and _as_written(request.mask, folder.root)
+    written = {"recipe": request.recipe, "year_start": request.year_start, "source": [{"path": scenes, "mask": mask}]}
+    config = Config(folder, parse_settings(written | {"reference": {"path": reference, "year": request.year}}, "init"))
+    executor = InlineExecutor(folder)
+    layers, notes = _probe(config, executor)
+    recipe_grid = recipe_defaults(request.recipe).get("grid", {})
+    arguments = {"settings": config.settings.grid, "recipe": recipe_grid, "scenes": [layer.grid for layer in layers]}
+    grid = ask(executor, Task((Call("ingest.choose_grid", arguments),)))
+    year, why = (request.year, "") if request.year else _guess_year(config, grid, layers)
+    spec = config.settings.reference.model_copy(update={"year": year})
+    found = survey_reference(folder, spec, config.settings.legend, grid, config.settings.calendar)
+
+    bands = max((layer.bands for layer in layers), key=len)
+    text = _TEMPLATE.format(
+        recipe=_quoted(request.recipe),
+        year_start=_quoted(config.settings.year_start),
+        scenes=_quoted(scenes),
+        mask=f"mask = {_quoted(mask)}" if mask else '# mask = "cloud/*.tif"',
+        bands=_quoted([band.role for band in bands]),
+        scale=bands[0].scale,
+        reference=_quoted(reference),
+        year=f"year = {year}{f'  # {why}' * bool(why)}" if year else "# The samples carry their own dates.",
+    )
+    with output_file(folder.config) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+    times = sorted({layer.time for layer in layers})
+    roles = sorted({role for layer in layers for role in layer.roles})
+    screening = "mask files" if mask else "the scenes' flags" if set(roles) & set(FLAG_ROLES) else "a temporal screen"
+    classes = [found.legend.name_of(code) for code in sorted({code for _, code in found.codes})]
+    return [
+        f"Wrote {folder.config}",
+        f"scenes     {len(times)} acquisitions, {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}",
+        f"bands      {', '.join(roles)} (scale {bands[0].scale:g}, offset {bands[0].offset:g})",
+        f"cloud      {screening}",
+        f"grid       {grid.width} x {grid.height} pixels of {grid.resolution[0]:.6g}, {CRS(grid.crs).name}",
+        f"reference  {len(classes)} classes: {', '.join(classes)}",
+        f"year       {', '.join(map(str, found.years))}{f'. {why}' * bool(why)}",
+        *notes,
+    ]
+
+
+def _probe(config: Config, executor: InlineExecutor) -> tuple[list[Layer], list[str]]:
+    files = discovery.scan(config)
+    source = config.settings.source[0]
+    if source.mask and not any(file.feed.masks for file in files):
+        raise ConfigError(f"no mask file matches {source.mask!r}")
+    layers, notes = [], []
+    tasks = (
+        (file, Task((Call("ingest.probe", {"path": file.path, "feed": file.feed, "ingested_digest": None}),)))
+        for file in files
+        if not file.feed.masks
+    )
+    for file, outcome in executor.run(tasks):
+        if isinstance(outcome, Failure):
+            notes.append(f"unusable   {file.path}: {outcome.cause}")
+        else:
+            layers += outcome.layers
+    if not layers:
+        raise ConfigError(notes[0].removeprefix("unusable   ") if notes else f"no scene file matches {source.path!r}")
+    return layers, notes
+
+
+def _guess_year(config: Config, grid: Grid, layers: list[Layer]) -> tuple[int | None, str]:
+    """The reference's year with the reason for it, or None if its samples have dates."""
+    reference, calendar = config.settings.reference, config.settings.calendar
+    path = config.folder.resolve(reference.path)
+    with open_labels(path, reference, grid, calendar) as labels:
+        if isinstance(labels, VectorLabels) and all(labels.samples.years):
+            return None, ""
+    if named := next(iter(times_in(path.stem)), period_in(path.stem)):
+        return named.year, "Taken from the reference's name."
+    months = Counter(year for year, _ in {(calendar.year_of(layer.time), layer.time.month) for layer in layers})
+    best = max(months, key=lambda year: (months[year], year))
+    return best, "" if len(months) == 1 else "A guess, as the best-covered year: correct it if it is wrong."
