@@ -1,10 +1,15 @@
 """The default recipe: slots, features, a model for each stratum, and smoothing over the years."""
 
+import re
+from collections.abc import Sequence
+
+from landstream import configs
 from landstream.actors.plans.inputs import Archive, Labels
 from landstream.actors.steps import Need, Plan, Step, always, same_year, window
 from landstream.common.catalogue import MapLayer
+from landstream.common.errors import ConfigError
 from landstream.common.job import TIMELESS, Call
-from landstream.common.legend import Legend
+from landstream.common.legend import Label, Legend, name_key
 from landstream.common.settings import Settings
 
 
@@ -30,7 +35,13 @@ def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
     screen = (Call("pixel_id.screen"),) if settings.pixel_id.outlier_screen else ()
     classification, change = settings.classification, settings.change
     sample = Call("classification.sample", {"limit": classification.samples_per_class, "seed": classification.seed})
-    smooth = {"codes": legend.codes, "nodata": legend.nodata, "rotating": (), "change_rate": change.change_rate}
+    smooth = {
+        "codes": legend.codes,
+        "nodata": legend.nodata,
+        "rotating": _rotating(legend, change.rotating),
+        "trained": trained,
+        "change_rate": change.change_rate,
+    }
     steps = (
         *labels.steps,
         Step(
@@ -74,6 +85,15 @@ def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
     )
     final_after = {year: max(year + change.years_after, *lenders[year], *labels.reference.years) for year in years}
     return Plan(steps, layers(legend), years, ("model",), final_after)
+
+
+def _rotating(legend: Legend, labels: Sequence[Label] | None) -> list[int]:
+    if labels is None:
+        crop = re.compile(rf"\b({'|'.join(configs.load('legends/crops.toml')['words'])})\b")
+        return [entry.code for entry in legend.entries if crop.search(name_key(entry.name).replace("_", " "))]
+    if unknown := [label for label in labels if legend.code_of(label) is None]:
+        raise ConfigError(f"change.rotating: the legend has no class {unknown[0]!r}")
+    return [code for code in legend.codes if code in map(legend.code_of, labels)]
 
 
 def layers(legend: Legend) -> tuple[MapLayer, ...]:

@@ -14,7 +14,13 @@ from landstream.services.change_detection import smoothing
 
 class ChangeDetection:
     def smooth(
-        self, job: Job, codes: Sequence[int], nodata: int, rotating: Sequence[int], change_rate: float
+        self,
+        job: Job,
+        codes: Sequence[int],
+        nodata: int,
+        rotating: Sequence[int],
+        trained: Sequence[int],
+        change_rate: float,
     ) -> pa.Table:
         """The year's class and its probability, from the probabilities of the years around it."""
         known = [*job.years("probabilities"), job.key.year]
@@ -31,7 +37,8 @@ class ChangeDetection:
                     stack[:] = columns[name].ravel()
         transitions = smoothing.transition_matrix(np.isin(codes, rotating), change_rate)
         target = years.index(job.key.year)
-        best, probability = smoothing.posterior(votes, weights, target, transitions, smoothing.likelihood_table())
+        likelihoods = smoothing.likelihood_tables(np.isin(years, trained))
+        best, probability = smoothing.posterior(votes, weights, target, transitions, likelihoods)
         mapped = (weights >= 0).any(axis=0)
         layers: dict[str, Array] = {
             "class": np.where(mapped, np.array(codes)[best], nodata).astype(np.uint16),

@@ -6,17 +6,23 @@ from landstream.common.arrays import Array
 from landstream.common.columns import PROBABILITY_SCALE
 from landstream.common.jit import kernel
 
-SHARPNESS = 3.0
-"""A forest's votes understate its certainty. Raising them to this power turns them into likelihoods."""
+SHARPNESS, TRAINED_SHARPNESS = 3.0, 8.0
+"""A forest's votes understate its certainty, most of all in a year that it was trained on.
+
+These powers correct that.
+"""
 FLOOR = 0.02
 """Added to each vote, so that no single year rules a class out."""
+LEAST_WEIGHT = 0.2
+"""Of a year that is wholly borrowed from its neighbour."""
 
 
-def likelihood_table() -> Array:
-    """Indexed by weight + 1 and by stored probability. A year with no evidence favours no class."""
-    weight = np.r_[0, np.linspace(0.2, 1, 101)]
+def likelihood_tables(trained: Array) -> Array:
+    """Indexed by year, by weight + 1 and by stored probability. A year with no evidence favours no class."""
+    weight = np.r_[0, np.linspace(LEAST_WEIGHT, 1, 101)]
     votes = (np.arange(256) / PROBABILITY_SCALE + FLOOR) / (1 + FLOOR)
-    return np.asarray(votes[None, :] ** (SHARPNESS * weight[:, None]))
+    tables = np.stack([votes ** (sharpness * weight[:, None]) for sharpness in (SHARPNESS, TRAINED_SHARPNESS)])
+    return np.asarray(tables[trained.astype(int)])
 
 
 def transition_matrix(rotates: Array, change_rate: float) -> Array:
@@ -39,13 +45,13 @@ def posterior(votes: Array, weights: Array, target: int, transitions: Array, lik
     belief, carried, joint = np.empty(classes), np.empty(classes), np.empty(classes)
     for pixel in range(pixels):
         for k in range(classes):
-            joint[k] = likelihoods[weights[target, pixel] + 1, votes[target, k, pixel]]
+            joint[k] = likelihoods[target, weights[target, pixel] + 1, votes[target, k, pixel]]
         for first, step in ((0, 1), (years - 1, -1)):
             carried[:] = 1
             for year in range(first, target, step):
                 total = 0.0
                 for k in range(classes):
-                    belief[k] = carried[k] * likelihoods[weights[year, pixel] + 1, votes[year, k, pixel]]
+                    belief[k] = carried[k] * likelihoods[year, weights[year, pixel] + 1, votes[year, k, pixel]]
                     total += belief[k]
                 for k in range(classes):
                     reached = 0.0

@@ -11,13 +11,17 @@ from landstream.common.settings import ClassificationSettings
 
 _BLOCK = 1024
 _LANES = 16
+_CANDIDATE_SHARE, _MOST_CANDIDATES = 0.2, 48
+"""How many features are tried at each split."""
 
 
 def fit(features: Array, labels: Array, settings: ClassificationSettings) -> dict[str, Array]:
     """`features` is (features, samples) int16, and `labels` counts from 0."""
     from sklearn.ensemble import ExtraTreesClassifier
 
-    forest = ExtraTreesClassifier(settings.trees, random_state=settings.seed).fit(features.T, labels)
+    candidates = max(round(len(features) ** 0.5), min(round(_CANDIDATE_SHARE * len(features)), _MOST_CANDIDATES))
+    forest = ExtraTreesClassifier(settings.trees, max_features=candidates, random_state=settings.seed)
+    forest.fit(np.asfortranarray(features.T, np.float32), labels)
     return flatten([tree.tree_ for tree in forest.estimators_])
 
 

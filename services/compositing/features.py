@@ -1,6 +1,6 @@
 """The default recipe's features: series of bands and indices, their statistics, and spatial context."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _INDICES = {
 }
 _CONTEXT_PREFERENCE = ("ndvi", "nir", "swir1", "red", "swir2", "green", "evi", "blue")
 _CONTEXT_BANDS = 3
-_CONTEXT_PERIODS = 4
+_CONTEXT_PERIODS = 6
 _QUANTILES = (0.0, 0.1, 0.25, 0.5, 0.75, 0.9, 1.0)
 
 
@@ -64,11 +64,7 @@ def default_features(
         series = year.series(band, span).reshape(-1, *padded.shape)
         inner[band] = np.ascontiguousarray(series[:, *window.within(padded)])
         if band in context_bands:
-            for name, image in _summaries(series):
-                local = local_moments(image, np.array(radii), halo, NODATA)
-                for radius, (mean, deviation) in zip(radii, local, strict=True):
-                    features[f"{band}/{name}/mean{radius}"] = mean
-                    features[f"{band}/{name}/deviation{radius}"] = deviation
+            features |= _context(band, series, radii)
     for index, (first, second) in _INDICES.items():
         if index not in inner and first in inner and second in inner:
             inner[index] = np.stack(
@@ -92,8 +88,17 @@ def _moments(series: Array) -> Array:
     return moments(series.reshape(len(series), -1), NODATA).reshape(3, *series.shape[1:])
 
 
-def _summaries(series: Array) -> Iterator[tuple[str, Array]]:
-    for number, period in enumerate(np.array_split(series, min(_CONTEXT_PERIODS, len(series)))):
-        yield f"period{number}", _moments(period)[0]
+def _context(band: str, series: Array, radii: Sequence[int]) -> dict[str, Array]:
+    """Local means of each part of the year, and the texture of the whole year's mean. `series` has the halo."""
+    mean, deviation, _ = _moments(series)
+    images = {"year": mean}
     if len(series) > 1:
-        yield "deviation", _moments(series)[1]
+        periods = np.array_split(series, min(_CONTEXT_PERIODS, len(series)))
+        images |= {"deviation": deviation} | {f"period{n}": _moments(period)[0] for n, period in enumerate(periods)}
+    features = {}
+    for name, image in images.items():
+        for radius, local in zip(radii, local_moments(image, np.array(radii), max(radii), NODATA), strict=True):
+            features[f"{band}/{name}/mean{radius}"] = local[0]
+            if name == "year":
+                features[f"{band}/texture{radius}"] = local[1]
+    return features

@@ -114,13 +114,12 @@ class VectorLabels:
             rows, cols = locate(self._grid, x, y, self.samples.crs or self._grid.crs)
             # On a binary lattice, shifting by a tile's origin is exact, so the tiling cannot move an edge.
             moved = np.floor(np.stack([cols, rows], axis=1) * _SUBPIXELS + 1e-3) / _SUBPIXELS
-            return np.nan_to_num(moved, nan=-1e9, posinf=-1e9, neginf=-1e9)
+            return np.where(np.isfinite(moved), moved, -1e9)
 
         return np.asarray(shapely.transform(geometries, move))
 
     def _touching(self, window: Window) -> Array:
-        found: Array = self._tree.query(shapely.box(window.col, window.row, window.right, window.bottom))
-        return np.sort(found)
+        return np.asarray(np.sort(self._tree.query(shapely.box(window.col, window.row, window.right, window.bottom))))
 
     def labels(self) -> set[Label]:
         return set(self.samples.labels)

@@ -88,8 +88,8 @@ class PixelIdSettings(Section):
 
 
 class CompositingSettings(Section):
-    slots: Annotated[int, Field(ge=1, le=73)] = 24
-    context_radii: tuple[Annotated[int, Field(ge=1, le=64)], ...] = (1, 3, 8)
+    slots: Annotated[int, Field(ge=1, le=73)] = 36
+    context_radii: tuple[Annotated[int, Field(ge=1, le=64)], ...] = (1, 2, 5)
 
 
 class ClassificationSettings(Section):
@@ -103,7 +103,8 @@ class ClassificationSettings(Section):
 class ChangeSettings(Section):
     years_before: Annotated[int, Field(ge=0, le=20)] = 3
     years_after: Annotated[int, Field(ge=0, le=20)] = 2
-    change_rate: Annotated[float, Field(gt=0, le=0.5)] = 0.05
+    change_rate: Annotated[float, Field(gt=0, le=0.5)] = 0.03
+    rotating: tuple[int | str, ...] | None = None
 
 
 class RuntimeSettings(Section):
