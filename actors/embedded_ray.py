@@ -8,7 +8,9 @@ import logging
 import os
 import secrets
 import shutil
+import signal
 import sys
+import threading
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -64,6 +66,7 @@ def embedded_ray(state: Path, cpus: int, object_store_bytes: int) -> Iterator[No
         # These are read on import, which the calling program may have done already.
         ray_constants.ENABLE_RAY_CLUSTER = False
         ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+        on_terminate = signal.getsignal(signal.SIGTERM)
         try:
             try:
                 with _environment({"HOME": str(home), "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}):
@@ -81,6 +84,8 @@ def embedded_ray(state: Path, cpus: int, object_store_bytes: int) -> Iterator[No
                     )
             except Exception as error:
                 raise LandstreamError(f"Ray did not start ({error}); `run --inline` works without it") from error
+            if threading.current_thread() is threading.main_thread():
+                signal.signal(signal.SIGTERM, on_terminate)  # Ray installs its own, which prints a stack dump.
             yield
         finally:
             ray.shutdown()

@@ -30,9 +30,6 @@ class StratumModels:
             self._held[place] = (result.digest, ray.put(self._store.read(result.digest)))
         return [self._held[place][1]]
 
-    def held(self) -> dict[tuple[str, Key], str]:
-        return {place: digest for place, (digest, _) in self._held.items()}
-
 
 class ServiceHost(host.ServiceHost):
     def __init__(self, folder: Folder, holders: list[str], environment: Mapping[str, str]) -> None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from landstream.common.arrays import SCALE
 from landstream.common.dates import Calendar
-from landstream.common.errors import LandstreamError, SceneError
+from landstream.common.errors import ConfigError, LandstreamError, SceneError
 from landstream.common.grid import Grid
 from landstream.common.hashing import digest_file
 from landstream.common.job import Job
@@ -62,8 +62,10 @@ class Ingest:
             path = job.folder.resolve(settings.like)
             with named_in_errors(path), open_raster(path) as like:
                 return replace(project_grid.north_up(like.grid), tile_size=settings.tile)
-        with named_in_errors(job.folder.config):
+        try:
             return replace(project_grid.choose_grid(settings, recipe, scenes), tile_size=settings.tile)
+        except UnreadableError as error:
+            raise ConfigError(f"{job.folder.config}: grid.crs: {error}") from None
 
     def survey_reference(
         self, job: Job, reference: Reference, legend: str | None, calendar: Calendar

@@ -1,5 +1,6 @@
 """A project's folder and its landstream.toml."""
 
+import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -52,7 +53,7 @@ class Folder:
 
     def resolve(self, written: str) -> Path:
         """A path as the configuration writes it."""
-        return self.root / Path(written.replace("\\", "/")).expanduser()
+        return Path(os.path.normpath(self.root / Path(written.replace("\\", "/")).expanduser()))
 
 
 @dataclass(frozen=True)

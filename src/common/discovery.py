@@ -35,7 +35,7 @@ def matching_files(folder: Folder, pattern: str, any_suffix: bool = False) -> li
         matches = [target]
     else:
         written = os.path.expanduser(pattern.replace("\\", "/"))  # noqa: PTH111
-        matches = [folder.root / name for name in glob.iglob(written, root_dir=folder.root, recursive=True)]  # noqa: PTH207
+        matches = [folder.resolve(name) for name in glob.iglob(written, root_dir=folder.root, recursive=True)]  # noqa: PTH207
     files = {file for match in matches for file in (_walk(match) if match.is_dir() else [match])}
     return sorted(file for file in files if _may_be_scene(file, any_suffix))
 

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from landstream.common.errors import StoreError
+from landstream.common.files import atomic_path
+from landstream.common.grid import Grid, Window
+from landstream.common.message import make_message, pack, unpack
+from landstream.common.store import Store
+
+GRID = Grid("", (1, 0, 0, 0, -1, 0), 150, 90, 70)
+IMAGE = np.arange(150 * 90, dtype="int16").reshape(150, 90)
+
+
+@pytest.fixture(scope="module")
+def tiled(tmp_path_factory):
+    store = Store(tmp_path_factory.mktemp("store"))
+    windows = map(GRID.window_of, GRID.tiles())
+    return store, [
+        store.write(make_message(w, {"a": IMAGE[w.within(GRID.window)], "b": np.ones(w.shape)})) for w in windows
+    ]
+
+
+@given(st.builds(Window, st.integers(-20, 140), st.integers(-20, 80), st.integers(21, 100), st.integers(21, 100)))
+def test_a_mosaic_is_a_slice_of_the_whole(tiled, window):
+    store, digests = tiled
+    found = store.mosaic(digests, window, -1, ["a"])
+    assert list(found) == ["a"]
+    np.testing.assert_array_equal(
+        found["a"], np.pad(IMAGE, 120, constant_values=-1)[window.within(GRID.window.padded(120))]
+    )
+
+
+def test_packed_arrays_come_back_whole(tmp_path):
+    store, arrays = Store(tmp_path), {"matrix": IMAGE, "none": np.empty((0, 3), "float32")}
+    for name, values in unpack(store.read(store.write(pack(arrays)))).items():
+        np.testing.assert_array_equal(values, arrays[name], strict=True)
+
+
+def test_damage_is_reported_with_the_file(tmp_path):
+    store = Store(tmp_path)
+    digest = store.write(pack({"matrix": IMAGE}))
+    store.path(digest).write_bytes(b"ARROW1")
+    with pytest.raises(StoreError, match=digest):
+        store.read(digest)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (tmp_path / "map").write_text("old")
+    with pytest.raises(ZeroDivisionError), atomic_path(tmp_path / "map") as temporary:
+        temporary.write_text("half")
+        raise ZeroDivisionError
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("map", "old")]

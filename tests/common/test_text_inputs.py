@@ -1,0 +1,56 @@
+import pytest
+
+from landstream.common.config import Folder, load_config
+from landstream.common.errors import ConfigError
+from landstream.common.legend import BUILT_IN, built_in_legend, read_legend
+
+LEGEND = "code,label,color\n1,forêt,#006400\n20,crops,#FFFF64\n"
+CONFIG = '[[source]]\npath = "a"\n[reference]\npath = "b"\n'
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        LEGEND.encode("utf-8-sig"),
+        LEGEND.encode("utf-16"),
+        LEGEND.replace("\n", "\r\n").encode("cp1252"),
+        LEGEND.replace(",", ";").encode(),
+        ("My legend\n\n" + LEGEND.replace("code,label", " Code , Name") + ",,\n").encode(),
+        (LEGEND + "0,No data,\n").encode(),
+    ],
+)
+def test_a_legend_as_spreadsheets_save_it(tmp_path, data):
+    (tmp_path / "legend.csv").write_bytes(data)
+    entries = read_legend(tmp_path / "legend.csv").entries
+    assert [(e.code, e.name, e.colour) for e in entries] == [(1, "forêt", "#006400"), (20, "crops", "#ffff64")]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("x,y,", "line 4: the code 'x'"), ("1,y,", "line 4: the code 1 is listed twice"), ("3,a,b,c", "more cells")],
+)
+def test_a_wrong_row_is_named(tmp_path, row, message):
+    (tmp_path / "legend.csv").write_text(LEGEND + row, encoding="utf-8")
+    with pytest.raises(ConfigError, match=message):
+        read_legend(tmp_path / "legend.csv")
+
+
+def test_built_in_legends():
+    assert {name: len(built_in_legend(name).codes) for name in BUILT_IN} == {"lccs": 37, "lc100": 18, "hrlc": 17}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CONFIG.replace("path", "pth", 1), "unknown key source.pth; did you mean 'path'"),
+        (CONFIG + "[gird]\n", "did you mean 'grid'"),
+        ('recipe = "defualt"\n' + CONFIG, "did you mean 'default'"),
+        ('year_start = "13-01"\n' + CONFIG, "year_start: '13-01' is not a month and day"),
+        (CONFIG.replace('"a"', '"C:\\scenes"'), "single quotes"),
+        (CONFIG + "[grid]\ntile = 0\n", "grid.tile: Input should be greater"),
+    ],
+)
+def test_configuration_mistakes(tmp_path, text, message):
+    (tmp_path / "landstream.toml").write_text(text)
+    with pytest.raises(ConfigError, match=message):
+        load_config(Folder.of(tmp_path))

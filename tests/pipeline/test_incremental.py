@@ -1,0 +1,123 @@
+"""Only what a change can reach is computed again."""
+
+import shutil
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from landstream import LandstreamError, Project
+from landstream._demo.landscape import BANDS
+from landstream._project import sole_writer
+from landstream.common.config import Folder
+from landstream.common.ledger import facts, open_ledger
+from support import assert_same_maps, computed_in_last_run, layers, read_tif, write_tif
+
+
+def add_corner_scene(world, root, moment, size=6):
+    reflectance = (world.landscape.surface(moment) * 13_000).astype("uint16")[:, :size, :size]
+    write_tif(root / f"scenes/extra_{moment:%Y%m%d}.tif", reflectance, BANDS, nodata=0)
+    write_tif(root / f"cloud/extra_{moment:%Y%m%d}.tif", np.zeros((size, size), "uint8"))
+
+
+def with_small_tiles(world, root, **changes):
+    project = world.project(root, grid={"like": world.root / "reference.tif", "tile": 14}, **changes)
+    project.run(inline=True)
+    return project
+
+
+def test_second_run_computes_nothing(world, tmp_path):
+    project = world.project(tmp_path)
+    first = project.run(inline=True)
+    assert (first.ingested, first.computed["map"]) == (2 * len(world.moments), 4 * 5)
+    second = project.run(inline=True)
+    assert (second.ingested, second.computed) == (0, {})
+
+
+def test_touched_renamed_and_copied_files_compute_nothing(world, mapped, tmp_path):
+    root = shutil.copytree(mapped, tmp_path / "moved")
+    scene = root / world.files_of(world.moments[0])[0]
+    scene.rename(scene.with_stem(f"renamed_{scene.stem}"))
+    report = Project(root).run(inline=True)
+    assert (report.ingested, report.computed) == (1, {})
+
+
+def test_one_scene_reaches_only_its_tiles_and_years(world, tmp_path):
+    project = with_small_tiles(world, tmp_path)
+    version = project.status().model_version
+    add_corner_scene(world, tmp_path, datetime(2024, 7, 20))
+    report = project.run(inline=True)
+    within_halo = {(2024, row, col, -1) for row in (0, 1) for col in (0, 1)}
+    assert computed_in_last_run(tmp_path, "slots") == {(2024, 0, 0, -1)}
+    assert computed_in_last_run(tmp_path, "probabilities") == within_halo
+    assert computed_in_last_run(tmp_path, "map") == {(year, 0, 0, -1) for year in (2022, 2023, 2024)}
+    assert report.computed == {"slots": 1, "probabilities": 4, "map": 3}
+    assert project.status().model_version == version
+
+
+def test_a_scene_of_the_reference_year_retrains_only_its_stratum(world, tmp_path):
+    write_tif(tmp_path / "strata.tif", np.where(np.indices((40, 40))[1] < 28, 1, 2).astype("uint8"))
+    project = with_small_tiles(world, tmp_path, strata={"path": "strata.tif"})
+    add_corner_scene(world, tmp_path, datetime(2020, 8, 1))
+    project.run(inline=True)
+    assert computed_in_last_run(tmp_path, "model") == {(0, -1, -1, 1)}
+    assert {col for _, _, col, _ in computed_in_last_run(tmp_path, "probabilities")} == {0, 1}
+
+
+def test_a_wholly_cloudy_scene_stops_at_the_composite(world, tmp_path):
+    project = with_small_tiles(world, tmp_path)
+    add_corner_scene(world, tmp_path, datetime(2022, 8, 1))
+    write_tif(tmp_path / "cloud/extra_20220801.tif", np.ones((6, 6), "uint8"))
+    assert project.run(inline=True).computed == {"slots": 1}
+
+
+def test_a_changed_setting_recomputes_what_it_affects(world, tmp_path):
+    world.project(tmp_path).run(inline=True)
+    report = world.project(tmp_path, [], change={"change_rate": 0.2}).run(inline=True)
+    assert (report.ingested, report.computed) == (0, {"map": 20})
+
+
+def test_another_grid_needs_the_files_and_loses_nothing_without_them(world, mapped, tmp_path):
+    project = world.project(tmp_path)
+    project.run(inline=True)
+    (tmp_path / world.files_of(world.moments[3])[0]).unlink()
+    regridded = {"like": world.root / "reference.tif", "tile": 16}
+    with pytest.raises(LandstreamError, match=r"1 files are gone, such as scenes/simulated_2020-07-12\.tif"):
+        world.project(tmp_path, [], grid=regridded).run(inline=True)
+    assert_same_maps(project, layers(Project(mapped)))
+    world.project(tmp_path, grid=regridded).run(inline=True)
+    assert_same_maps(project, layers(Project(mapped)))
+
+
+def test_the_reference_may_be_deleted_too(world, mapped, tmp_path):
+    reference = shutil.copy(world.root / "reference.tif", tmp_path / "labels.tif")
+    project = world.project(tmp_path, world.moments[:8], reference={"path": "labels.tif", "year": 2020})
+    project.run(inline=True)
+    reference.unlink()
+    world.deliver(tmp_path)
+    project.run(inline=True)
+    assert_same_maps(project, layers(Project(mapped)))
+
+
+def test_a_source_that_leaves_the_configuration_leaves_the_map(world, mapped, tmp_path):
+    write_tif(tmp_path / "more/2025-05-05.tif", read_tif(world.root / world.files_of(world.moments[0])[0]), BANDS)
+    project = world.project(tmp_path, source=[{"path": "scenes", "mask": "cloud"}, {"path": "more"}])
+    project.run(inline=True)
+    assert project.status().years[-1] == 2025
+    world.project(tmp_path, []).run(inline=True)
+    assert_same_maps(project, layers(Project(mapped)))
+
+
+def test_two_writers_are_refused(world, tmp_path):
+    project = world.project(tmp_path)
+    with sole_writer(Folder.of(tmp_path)), pytest.raises(LandstreamError, match="another run or serve"):
+        project.run(inline=True)
+
+
+def test_a_store_of_a_later_format_is_refused(mapped, tmp_path):
+    root = shutil.copytree(mapped, tmp_path / "later")
+    with open_ledger(Folder.of(root).ledger, write=True) as ledger:
+        assert ledger.database.get(facts.SETTLED)
+        ledger.database.execute("PRAGMA user_version = 99")
+    with pytest.raises(LandstreamError, match="format 99"):
+        Project(root).status()

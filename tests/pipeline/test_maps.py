@@ -1,0 +1,160 @@
+"""What the default recipe makes of series whose truth is known."""
+
+from datetime import datetime
+
+import numpy as np
+import pytest
+import shapely
+from pyogrio.raw import write
+
+from landstream import LandstreamError, Project
+from landstream.common.projection import to_lonlat
+from support import GRID, UTM, configure, layers, write_tif
+
+MONTHS = np.arange(1, 13)
+PROFILES = {
+    1: np.full(12, 0.85),
+    2: 0.2 + 0.6 * np.exp(-((MONTHS - 4) ** 2) / 3),
+    3: 0.2 + 0.6 * np.exp(-((MONTHS - 9) ** 2) / 3),
+}
+STRIPES = np.repeat([[1, 2, 3]], 6, axis=1).repeat(18, axis=0).astype("uint8")
+
+
+def write_years(root, truths, last_month=12):
+    rng = np.random.default_rng(0)
+    for year, truth in truths.items():
+        for month in MONTHS[: last_month if year == max(truths) else 12]:
+            ndvi = np.choose(truth - 1, [profile[month - 1] for profile in PROFILES.values()])
+            noisy = (ndvi + rng.normal(0, 0.03, truth.shape)).astype("float32")
+            write_tif(root / f"scenes/ndvi_{year}-{month:02d}-15.tif", noisy)
+
+
+def run(root, labels=STRIPES, **changes):
+    if labels is not None:
+        write_tif(root / "labels.tif", labels, nodata=changes.pop("nodata", 0))
+    settings = {
+        "source": [{"path": "scenes"}],
+        "reference": {"path": "labels.tif", "year": 2020},
+        "classification": {"trees": 30},
+        "compositing": {"context_radii": []},
+    }
+    project = configure(root, **settings | changes)
+    project.run(inline=True)
+    return project
+
+
+def test_the_clearing_is_dated_and_typed(world, mapped):
+    maps, clearing = Project(mapped).open(), world.landscape.clearing
+    assert (maps.change_year.sel(year=2024).values[clearing] == 2022).mean() > 0.85
+    assert (maps.change_type.sel(year=2024).values[clearing] == 50_010).mean() > 0.8
+    assert (maps.change_year.sel(year=2021).values > 0).mean() < 0.02
+    assert (maps.change_year.sel(year=2024).values[~clearing] > 0).mean() < 0.03
+
+
+def test_years_are_interim_until_no_later_scene_can_change_them(mapped):
+    records = Project(mapped).status().records
+    assert [record.consolidated for record in records] == [True, True, False, False, False]
+    assert records[-1].last_scene == datetime(2024, 6, 12)
+
+
+def test_crop_rotation_survives(tmp_path):
+    swapped = np.choose(STRIPES - 1, [1, 3, 2]).astype("uint8")
+    truths = {2020: STRIPES, 2021: swapped, 2022: STRIPES, 2023: swapped, 2024: STRIPES}
+    write_years(tmp_path, truths)
+    assert (layers(run(tmp_path))["class"] == list(truths.values())).mean() > 0.99
+
+
+def test_the_unobserved_part_of_a_year_comes_from_the_year_before(tmp_path):
+    # Up to February the two crops look alike, so only last year's seasons can tell them apart.
+    write_years(tmp_path, {2020: STRIPES, 2021: STRIPES}, last_month=1)
+    found = layers(run(tmp_path, change={"years_before": 0, "years_after": 0}))
+    np.testing.assert_array_equal(found["class"][1], STRIPES)
+    assert found["observation_count"][1].max() == 1
+
+
+def test_a_reference_year_in_progress_still_maps_the_full_years(tmp_path):
+    write_years(tmp_path, {2019: STRIPES, 2020: STRIPES}, last_month=5)
+    assert (layers(run(tmp_path, change={"years_before": 0, "years_after": 0}))["class"] == STRIPES).mean() > 0.99
+
+
+def test_a_single_date_is_enough_and_unobserved_pixels_stay_unmapped(tmp_path):
+    scene = np.choose(STRIPES - 1, [0.9, 0.5, 0.1]).astype("float32")
+    scene[:3] = np.nan
+    write_tif(tmp_path / "scenes/image_2020.tif", scene)
+    found = layers(run(tmp_path, compositing={}))
+    np.testing.assert_array_equal(found["class"][0], STRIPES * ~np.isnan(scene))
+    assert set(np.unique(found["probability"][0, :3])) == {255}
+
+
+def test_each_stratum_has_its_own_model_and_one_without_samples_borrows(tmp_path):
+    write_years(tmp_path, {2020: STRIPES})
+    strata = np.repeat([1, 2, 3], 6)[:, None].repeat(18, axis=1).astype("uint8")
+    write_tif(tmp_path / "strata.tif", strata)
+    labels = np.choose(strata - 1, [STRIPES, np.choose(STRIPES - 1, [1, 3, 2]), 0]).astype("uint8")
+    [classes] = layers(run(tmp_path, labels, strata={"path": "strata.tif"}))["class"]
+    np.testing.assert_array_equal(classes[:12], labels[:12])
+    assert (classes[12:, :6] == 1).all()
+    assert np.isin(classes[12:, 6:], (2, 3)).all()
+
+
+@pytest.mark.parametrize(("codes", "nodata", "dtype"), [((0, 1, 2), 255, "uint8"), ((311, 1100, 7000), 0, "uint16")])
+def test_codes_may_be_zero_or_large(tmp_path, codes, nodata, dtype):
+    write_years(tmp_path, {2020: STRIPES})
+    labels = np.choose(STRIPES - 1, codes).astype(dtype)
+    classes = run(tmp_path, labels, nodata=nodata).open()["class"]
+    assert (classes.dtype, classes.attrs["_FillValue"]) == (dtype, nodata)
+    np.testing.assert_array_equal(classes[0], labels)
+
+
+def stripe_polygons(path, labels):
+    boxes = [shapely.box(480_000 + 180 * n, 5_099_700, 480_180 + 180 * n, 5_100_000) for n in range(3)]
+    write(path, shapely.to_wkb(boxes), [np.array(labels)], ["Class"], geometry_type="Polygon", crs=UTM)
+
+
+@pytest.mark.parametrize("name", ["labels.gpkg", "labels.shp", "labels.geojson"])
+def test_polygons_with_text_labels_are_numbered_alphabetically(tmp_path, name):
+    write_years(tmp_path, {2020: STRIPES})
+    stripe_polygons(tmp_path / name, np.array(["forest", "Barley", "maize"], object))
+    classes = run(tmp_path, None, reference={"path": name, "year": 2020}).open()["class"]
+    assert classes.attrs["flag_meanings"] == "Barley forest maize"
+    np.testing.assert_array_equal(classes[0], np.choose(STRIPES - 1, [2, 1, 3]))
+
+
+def write_points(path, years, swap=False):
+    lines = ["lon,lat,year,label"]
+    for year, labels in years.items():
+        for row in range(0, 18, 3):
+            for col in (2, 8, 14):
+                place = [f"{value:.7f}" for value in to_lonlat(GRID, np.array(row + 0.5), np.array(col + 0.5))]
+                lines.append(",".join([*place[:: -1 if swap else 1], str(year), labels[col // 6]]))
+    path.write_text("\n".join(lines))
+
+
+def test_dated_points_train_on_their_own_years_through_a_legend(tmp_path):
+    swapped = np.choose(STRIPES - 1, [1, 3, 2]).astype("uint8")
+    write_years(tmp_path, {2020: STRIPES, 2021: swapped})
+    write_points(tmp_path / "points.csv", {2020: ["Trees", "early", "late"], 2021: ["trees", "late", "early"]})
+    (tmp_path / "legend.csv").write_text("code,label\n1,trees\n2,early\n3,late\n9,unused\n")
+    found = layers(run(tmp_path, None, reference={"path": "points.csv"}, legend="legend.csv"))
+    np.testing.assert_array_equal(found["class"], [STRIPES, swapped])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"reference": {"path": "labels.tif", "year": 2011}}, "no scenes for the reference year 2011"),
+        ({"reference": {"path": "labels.tif"}}, "set year"),
+        ({"reference": {"path": "missing.tif", "year": 2020}}, "missing.tif: there is no such file"),
+        ({"reference": {"path": "swapped.csv"}}, "longitude and latitude seem to be swapped"),
+        ({"reference": {"path": "labels.tif", "year": 2020, "crs": "EPSG:32610"}}, "does not overlap"),
+        ({"legend": "lccs"}, "the legend has no class for its labels 1, 2, 3"),
+        ({"source": [{"path": "scenes/*.tiff"}]}, "no scene file matches"),
+        ({"source": [{"path": "scenes", "mask": "cloud"}]}, "no mask file matches"),
+        ({"change": {"rotating": ["rye"]}}, "no class 'rye'"),
+    ],
+)
+def test_mistakes_are_named(tmp_path, changes, message):
+    write_years(tmp_path, {2020: STRIPES}, last_month=2)
+    write_points(tmp_path / "swapped.csv", {2020: "abc"}, swap=True)
+    with pytest.raises(LandstreamError, match=message):
+        run(tmp_path, **changes)

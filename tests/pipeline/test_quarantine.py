@@ -1,0 +1,70 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+from rasterio.transform import Affine
+
+from landstream import Project
+from landstream._demo.landscape import BANDS
+from support import assert_same_maps, cli, layers, write_tif
+
+SCENE = np.full((4, 40, 40), 1000, "uint16")
+
+
+@pytest.mark.parametrize(
+    ("name", "make", "cause"),
+    [
+        ("empty_20200301.tif", lambda path: path.write_bytes(b""), "damaged, incomplete or no GeoTIFF"),
+        ("text_20200301.nc", lambda path: path.write_text("hello"), "no NetCDF"),
+        ("undated.tif", lambda path: write_tif(path, SCENE, BANDS), "no acquisition date"),
+        ("20200301.tif", lambda path: write_tif(path, SCENE, BANDS, crs=None), "no coordinate system"),
+        ("20200302.tif", lambda path: write_tif(path, SCENE, ["red", "red", "nir", "blue"]), "reads as red"),
+        (
+            "far_20200301.tif",
+            lambda path: write_tif(path, SCENE, BANDS, transform=Affine(30, 0, 3e5, 0, -30, 1e6)),
+            "outside the project's grid",
+        ),
+        (
+            "offset_20200301.tif",
+            lambda path: write_tif(path, SCENE // 3, BANDS, scale=1e-4, offset=-0.1),
+            "offset was already applied",
+        ),
+    ],
+)
+def test_a_bad_scene_is_set_aside_with_its_cause(world, tmp_path, name, make, cause):
+    project = world.project(tmp_path, world.moments[:3], grid={})
+    make(tmp_path / "scenes" / name)
+    assert project.run(inline=True).quarantined == 1
+    status = project.status()
+    assert (status.scenes.done, status.up_to_date) == (3, True)
+    assert [(entry.path, cause in entry.cause) for entry in status.quarantine] == [(f"scenes/{name}", True)]
+    assert project.open()["class"].shape == (1, 40, 40)
+
+
+def test_a_truncated_scene_exits_with_3_once_and_takes_effect_when_repaired(world, mapped, tmp_path):
+    project = world.project(tmp_path)
+    name = world.files_of(world.moments[2])[0]
+    whole = write_tif(tmp_path / name, SCENE, BANDS, driver="COG").read_bytes()
+    (tmp_path / name).write_bytes(whole[:-400])
+    assert f"quarantined: {name}" in cli("run", tmp_path, "--inline", expect=3).stderr
+    scenes = json.loads(cli("status", tmp_path, "--json").stdout)["scenes"]
+    assert scenes == {"done": len(world.moments) - 1, "waiting": 0, "quarantined": 1}
+    cli("run", tmp_path, "--inline")
+    shutil.copy(world.root / name, tmp_path / name)
+    assert project.status().scenes.waiting == 1
+    assert project.run(inline=True).quarantined == 0
+    assert not project.status().quarantine
+    assert_same_maps(project, layers(Project(mapped)))
+
+
+def test_a_scene_waits_for_its_mask(world, tmp_path):
+    project = world.project(tmp_path, world.moments[:3])
+    scene, mask = world.files_of(world.moments[8])
+    world.deliver(tmp_path, [], [scene])
+    project.run(inline=True)
+    status = project.status()
+    assert (status.scenes.waiting, status.unpaired, status.years) == (1, (str(scene),), [2020])
+    world.deliver(tmp_path, [], [mask])
+    project.run(inline=True)
+    assert (project.status().up_to_date, project.status().years) == (True, [2020, 2021])
