@@ -10,8 +10,8 @@ import secrets
 import shutil
 import signal
 import sys
-import threading
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path

@@ -7,7 +7,7 @@ import numpy as np
 
 from landstream.common.arrays import Array
 from landstream.common.jit import kernel
-from landstream.common.settings import ClassificationSettings
+from landstream.common.settings.methods import ClassificationSettings
 
 _BLOCK = 1024
 _LANES = 16

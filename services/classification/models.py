@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from landstream.common.arrays import NODATA, Array
 from landstream.common.message import metadata_of, pack, unpack
-from landstream.common.settings import ClassificationSettings
+from landstream.common.settings.methods import ClassificationSettings
 from landstream.services.classification import forest
 from landstream.services.classification.samples import Samples
 

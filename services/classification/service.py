@@ -11,7 +11,7 @@ from landstream.common.hashing import position_hash
 from landstream.common.job import Job
 from landstream.common.labels import UNLABELLED
 from landstream.common.message import column, make_message, rasters_of
-from landstream.common.settings import ClassificationSettings
+from landstream.common.settings.methods import ClassificationSettings
 from landstream.services.classification import models
 from landstream.services.classification.samples import Samples, draw, gather
 

@@ -10,7 +10,7 @@ import numpy as np
 from landstream.common.dates import parse_time, period_in, times_in
 from landstream.common.grid import Grid
 from landstream.common.projection import to_lonlat
-from landstream.common.settings import Source
+from landstream.common.settings.sources import Source
 from landstream.services.ingest.rasters import UnreadableError
 
 # TIFFTAG_DATETIME is left out: it is when the file was written.

@@ -8,7 +8,7 @@ import numpy as np
 
 from landstream.common.arrays import NODATA, SCALE, Array, quantise
 from landstream.common.scenes import FLAG_ROLES, MASK, SCL, Band
-from landstream.common.settings import Source
+from landstream.common.settings.sources import Source
 from landstream.common.tables import column_key
 from landstream.services.ingest import sensors
 from landstream.services.ingest.rasters import Raster, UnreadableError, Variable

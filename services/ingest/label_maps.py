@@ -20,7 +20,7 @@ from landstream.common.hashing import file_signature
 from landstream.common.labels import UNLABELLED
 from landstream.common.legend import MAX_CODE, Label, means_no_data
 from landstream.common.projection import footprint, locate
-from landstream.common.settings import LabelFile
+from landstream.common.settings.labels import LabelFile
 from landstream.services.ingest.rasters import RASTER_SUFFIXES, Raster, UnreadableError, open_raster
 from landstream.services.ingest.resampling import Masked, mode, resample
 from landstream.services.ingest.samples import Samples, read_samples

@@ -11,7 +11,7 @@ from pyproj import CRS
 from landstream.common.errors import ConfigError
 from landstream.common.grid import Grid, Window
 from landstream.common.projection import covering_window, is_geographic, lattice, locate, same_crs, transfer
-from landstream.common.settings import GridSettings
+from landstream.common.settings.grid import GridSettings
 from landstream.services.ingest.crs import crs_text
 
 _MAX_SIDE = 5_000_000

@@ -13,7 +13,7 @@ from landstream.common.dates import Calendar, parse_time
 from landstream.common.errors import ConfigError, suggestion
 from landstream.common.legend import Label, as_label, means_no_data
 from landstream.common.projection import LONLAT
-from landstream.common.settings import LabelFile
+from landstream.common.settings.labels import LabelFile
 from landstream.common.tables import column_key, first_present, read_table
 from landstream.services.ingest.crs import crs_text
 from landstream.services.ingest.rasters import UnreadableError

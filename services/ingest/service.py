@@ -18,7 +18,8 @@ from landstream.common.job import Job
 from landstream.common.labels import UNLABELLED, Codes, ReferenceSurvey
 from landstream.common.message import make_message
 from landstream.common.scenes import Cut, Feed, Probe
-from landstream.common.settings import GridSettings, LabelFile, Reference
+from landstream.common.settings.grid import GridSettings
+from landstream.common.settings.labels import LabelFile, Reference
 from landstream.services.ingest import project_grid, survey
 from landstream.services.ingest.label_maps import named_in_errors, open_labels
 from landstream.services.ingest.rasters import UnreadableError, open_raster

@@ -5,7 +5,7 @@ from landstream.common.dates import Calendar
 from landstream.common.grid import Grid
 from landstream.common.labels import Codes, ReferenceSurvey
 from landstream.common.legend import BUILT_IN, MAX_CODE, Label, Legend, built_in_legend, legend_of_labels, read_legend
-from landstream.common.settings import LabelFile, Reference
+from landstream.common.settings.labels import LabelFile, Reference
 from landstream.services.ingest.label_maps import open_labels, usable_labels
 from landstream.services.ingest.rasters import UnreadableError
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from landstream.common.grid import Grid, Window
-from landstream.common.settings import Source
+from landstream.common.settings.sources import Source
 
 STATE = "state"
 """The column of a tile message that holds pixel states."""

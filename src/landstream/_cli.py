@@ -157,7 +157,7 @@ def validate(
 ) -> None:
     """Measure a map's accuracy."""
     from landstream import _validate
-    from landstream.common.settings import LabelFile
+    from landstream.common.settings.labels import LabelFile
 
     report = _validate.validate(map_file, LabelFile(path=reference, label=label, crs=crs), year)
     print(json.dumps(report, indent=2) if as_json else "\n".join(_accuracy_table(report)))

@@ -7,7 +7,7 @@ from typing import Any
 from landstream.common.dates import Calendar
 from landstream.common.errors import ConfigError
 from landstream.common.legend import MAX_CODE, Label, means_no_data, name_key
-from landstream.common.settings import LabelFile
+from landstream.common.settings.labels import LabelFile
 from landstream.services.ingest.label_maps import RasterLabels, VectorLabels, open_labels, open_map, usable_labels
 from landstream.services.products.accuracy import Confusion, Tally, tally
 

@@ -11,7 +11,7 @@ from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 
 from landstream.common.arrays import NODATA, as_float, quantise
 from landstream.common.hashing import position_hash
-from landstream.common.settings import ClassificationSettings
+from landstream.common.settings.methods import ClassificationSettings
 from landstream.services.change_detection import smoothing
 from landstream.services.classification import forest, models
 from landstream.services.classification.samples import draw, gather

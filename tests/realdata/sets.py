@@ -6,7 +6,7 @@ import numpy as np
 
 from landstream._validate import validate
 from landstream.common.config import Folder
-from landstream.common.settings import LabelFile
+from landstream.common.settings.labels import LabelFile
 from landstream.services.products.accuracy import Confusion
 from landstream.services.products.export import export
 from landstream.services.products.maps import Maps

@@ -1,0 +1,27 @@
+"""The settings of the steps that recipes share."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveInt
+
+from landstream.common.settings.base import Section, Share
+
+
+class CompositingSettings(Section):
+    slots: Annotated[int, Field(ge=1, le=73)] = 36
+    context_radii: tuple[Annotated[int, Field(ge=1, le=64)], ...] = (1, 2, 5)
+
+
+class ClassificationSettings(Section):
+    classifier: Literal["forest"] = "forest"
+    trees: PositiveInt = 200
+    samples_per_class: PositiveInt = 5000
+    balance: Share = 0.4
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+
+
+class ChangeSettings(Section):
+    years_before: Annotated[int, Field(ge=0, le=20)] = 3
+    years_after: Annotated[int, Field(ge=0, le=20)] = 2
+    change_rate: Annotated[float, Field(gt=0, le=0.5)] = 0.03
+    rotating: tuple[int | str, ...] | None = None
