@@ -4,7 +4,6 @@ The ledger's lists of changes say which results may be stale. A fingerprint of e
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 from landstream.actors.execution import Executor, Reporter
 from landstream.actors.host import Failure
@@ -12,7 +11,7 @@ from landstream.actors.steps import STRATA, Need, Plan, Step
 from landstream.common.errors import ConfigError
 from landstream.common.grid import Grid, Tile
 from landstream.common.hashing import fingerprint
-from landstream.common.job import EVERYWHERE, TIMELESS, Key, Result, Stored, Task
+from landstream.common.job import EVERYWHERE, TIMELESS, Call, Key, Result, Stored, Task
 from landstream.common.ledger import Ledger
 from landstream.common.versions import OPERATION_VERSIONS
 
@@ -37,17 +36,11 @@ class Builder:
         tiles = (self._grid.tiles() if step.whole_grid else self._reached) if step.by_tile else [_NO_TILE]
         strata = (results.strata(STRATA) or [0]) if step.by_stratum else [EVERYWHERE]
         method = fingerprint(step.calls, step.files, [OPERATION_VERSIONS.get(c.operation, 1) for c in step.calls])
-        recipe = fingerprint(method, step.needs, step.observations)
+        recipe = fingerprint(method, step.needs, step.observations, step.only_strata, step.by_year)
         extent = fingerprint(step.years, tiles, strata)
         known_recipe, known_extent = results.definition(step.name)
 
-        inside = set(tiles)
-        suspects = {
-            Key(year, *tile, stratum)
-            for year, tile in self._touched(step, tiles)
-            if year in step.years and tile in inside
-            for stratum in strata
-        }
+        suspects: set[Key] = set()
         if (recipe, extent) != (known_recipe, known_extent):
             # Until the step is whole again, its results match neither definition.
             results.define(step.name, known_recipe if recipe == known_recipe else "", "")
@@ -56,15 +49,21 @@ class Builder:
             results.remove(step.name, present - wanted)
             suspects |= wanted if recipe != known_recipe else wanted - present
 
-        self._reporter.start(step.name, len(suspects))
-        self._compute(step, method, sorted(suspects))
+        inside = set(tiles)
+        is_recursive = any(need.step == step.name for need in step.needs)
+        for years in [(year,) for year in step.years] if is_recursive else [step.years]:
+            touched = {(year, tile) for year, tile in self._touched(step, tiles) if tile in inside}
+            suspects |= {Key(year, *tile, stratum) for year, tile in touched for stratum in strata}
+            self._compute(step, method, sorted(key for key in suspects if key.year in years))
         results.define(step.name, recipe, extent)
 
     def _touched(self, step: Step, tiles: list[Tile]) -> Iterator[tuple[int, Tile]]:
         """The years and tiles of a step that the changes so far can reach."""
         if step.observations is not None:
             for tile, time in self._ledger.scenes.changed():
-                yield from ((year, tile) for year, (start, end) in step.observations.items() if start <= time < end)
+                for year, periods in step.observations.items():
+                    if any(start <= time < end for start, end in periods):
+                        yield year, tile
         for need in step.needs:
             by_tile = step.by_tile and self._steps[need.step].by_tile
             changes = {(key.year, key.tile if by_tile else _NO_TILE) for key in self._ledger.results.changed(need.step)}
@@ -74,6 +73,7 @@ class Builder:
                 yield from ((year, each) for year in years for each in reached)
 
     def _compute(self, step: Step, method: str, keys: list[Key]) -> None:
+        self._reporter.start(step.name, len(keys))
         for (key, stamp), outcome in self._executor.run(self._stale_tasks(step, method, keys)):
             if isinstance(outcome, Failure):
                 raise outcome.as_error(f"{step.name}, {_describe(key)}")
@@ -85,10 +85,12 @@ class Builder:
     def _stale_tasks(self, step: Step, method: str, keys: Iterable[Key]) -> Iterator[tuple[tuple[Key, str], Task]]:
         for key in keys:
             task = self._task(step, key)
-            stamp = fingerprint(method, {name: found for name, found in task.inputs.items() if found}, task.observed)
+            is_idle = _lacks_input(step, task)
+            inputs = {name: found for name, found in task.inputs.items() if found}
+            stamp = "" if is_idle else fingerprint(method, step.by_year.get(key.year), inputs, task.observed)
             if stamp == self._ledger.results.fingerprint(step.name, key):
                 self._reporter.advance()
-            elif _lacks_input(step, task):
+            elif is_idle:
                 self._record(step, Result(key, ""), stamp)
                 self._reporter.advance()
             else:
@@ -98,11 +100,13 @@ class Builder:
         self._ledger.results.record(step.name, result, stamp, self._reporter.run)
 
     def _task(self, step: Step, key: Key) -> Task:
-        task = Task(step.calls, self._grid, key, {need.step: self._inputs(step, key, need) for need in step.needs})
-        if step.observations is not None:
-            task = replace(task, observed=self._ledger.scenes.observed(key.tile, *step.observations[key.year]))
+        inputs = {need.alias or need.step: self._inputs(step, key, need) for need in step.needs}
+        periods = step.observations[key.year] if step.observations else ()
+        observed = [layer for period in periods for layer in self._ledger.scenes.observed(key.tile, *period)]
         size = self._grid.window_of(key.tile).size if step.by_tile else 0
-        return replace(task, in_flight_bytes=size * step.bytes_per_pixel)
+        last = step.calls[-1]
+        calls = (*step.calls[:-1], Call(last.operation, {**last.arguments, **step.by_year.get(key.year, {})}))
+        return Task(calls, self._grid, key, inputs, observed, size * step.bytes_per_pixel)
 
     def _inputs(self, step: Step, key: Key, need: Need) -> list[Result]:
         giver, results = self._steps[need.step], self._ledger.results
@@ -121,7 +125,10 @@ class Builder:
 def _lacks_input(step: Step, task: Task) -> bool:
     if step.observations is not None and all(layer.is_mask for layer in task.observed):
         return True
-    return any(need.required and not task.inputs[need.step] for need in step.needs)
+    if step.only_strata and not any(set(step.only_strata) & set(found.strata) for found in task.inputs[STRATA]):
+        return True
+    met = {need.required for need in step.needs if task.inputs[need.alias or need.step]}
+    return any(need.required and need.required not in met for need in step.needs)
 
 
 def _describe(key: Key) -> str:

@@ -67,7 +67,7 @@ class Coordinator:
         grid = intake.grid(arrivals)
         if grid is None:
             raise NotReadyError(f"{config.folder.config}: none of the sources has a scene that can be used")
-        labels = Labels.survey(config.settings, Ancillary(config.folder, grid, ledger, self._executor))
+        labels = Labels(config.settings, Ancillary(config.folder, grid, ledger, self._executor))
         if not patient:
             _check_reference_years(config, labels, Archive(ledger, config.settings.calendar).years, arrivals)
         intake.ingest(arrivals, grid)
@@ -86,10 +86,11 @@ def _check_reference_years(config: Config, labels: Labels, years: Collection[int
     available = sorted({*years, *(calendar.year_of(layer.time) for layer in scenes)})
     if not available:
         raise NotReadyError(f"{config.folder.config}: no scene can be used yet; each is set aside or lacks its mask")
-    if not set(available) & set(labels.reference.years):
+    # An existing map is extended from whatever years have scenes.
+    if not set(available) & set(labels.years) and config.settings.baseline is None:
         raise NotReadyError(
-            f"{config.folder.resolve(config.settings.reference.path)}: there are no scenes for the reference year "
-            f"{', '.join(map(str, labels.reference.years))}; the scenes are of {', '.join(map(str, available))}"
+            f"{config.folder.resolve(config.settings.references[0].path)}: there are no scenes for the reference year "
+            f"{', '.join(map(str, labels.years))}; the scenes are of {', '.join(map(str, available))}"
         )
 
 
@@ -98,4 +99,4 @@ def _catalogue(config: Config, grid: Grid, labels: Labels, archive: Archive, pla
     years = tuple(YearStatus(year, archive.last_scene(year), latest > plan.final_after[year]) for year in plan.years)
     version = fingerprint([archive.ledger.results.digests(step) for step in plan.models])[:12]
     settings = config.settings
-    return Catalogue(settings.recipe, grid, labels.reference.legend, settings.calendar, plan.layers, years, version)
+    return Catalogue(settings.recipe, grid, labels.legend, settings.calendar, plan.layers, years, version)

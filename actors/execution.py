@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeVar
 
 from landstream.actors.host import Failure, ServiceHost
@@ -24,11 +24,21 @@ class InlineExecutor:
         self._host = ServiceHost(folder)
 
     def run(self, tasks: Iterable[tuple[_Tag, Task]]) -> Iterator[tuple[_Tag, Any]]:
-        for tag, task in tasks:
-            value = None
-            for index in range(len(task.calls)):
-                value = self._host.call(task, index, value)
-            yield tag, value
+        return ((tag, self._through(task, len(task.calls))) for tag, task in tasks)
+
+    def compute(self, task: Task) -> Any:
+        """A task's table itself, which is not stored."""
+        # The host stores what the last call of a chain gives, so the chain gets one more, which is not made.
+        outcome = self._through(replace(task, calls=(*task.calls, task.calls[-1])), len(task.calls))
+        if isinstance(outcome, Failure):
+            raise outcome.as_error(task.calls[-1].operation)
+        return outcome
+
+    def _through(self, task: Task, calls: int) -> Any:
+        value = None
+        for index in range(calls):
+            value = self._host.call(task, index, value)
+        return value
 
 
 def ask(executor: Executor, task: Task) -> Any:

@@ -1,11 +1,12 @@
 """The language of plans: steps, and what each needs of the others."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, field
+from typing import Any
 
 from landstream.common.catalogue import MapLayer
 from landstream.common.job import TIMELESS, Call
+from landstream.common.seasons import Period
 
 STRATA = "strata"
 """The step whose results say which strata each tile has. Without it, everything is stratum 0."""
@@ -20,8 +21,10 @@ class Need:
     """From this step's years to that step's."""
     halo: int = 0
     """Pixels around the tile. A step that is not split into tiles takes, or gives to, all of them."""
-    required: bool = False
-    """Without any such input, this step has nothing to say and is not run."""
+    required: str | None = None
+    """Names a group of needs. If none of them has an input, this step has nothing to say and is not run."""
+    alias: str | None = None
+    """What the services call these inputs, if not by the step's name."""
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,17 @@ class Step:
     calls: tuple[Call, ...]
     years: tuple[int, ...] = (TIMELESS,)
     needs: tuple[Need, ...] = ()
-    observations: Mapping[int, tuple[datetime, datetime]] | None = None
-    """For each year, the period whose observations the step reads."""
+    """A step that needs itself is computed year by year, in the order of `years`."""
+    observations: Mapping[int, tuple[Period, ...]] | None = None
+    """For each year, the periods whose observations the step reads."""
+    only_strata: tuple[int, ...] | None = None
+    """If set, it skips tiles whose need of the strata finds none of these."""
     by_tile: bool = True
     by_stratum: bool = False
     whole_grid: bool = False
     """Whether it also covers the tiles that no scene has reached."""
+    by_year: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    """More arguments for the last call, in some years."""
     files: tuple[str, ...] = ()
     """Digests of the files that it reads."""
     bytes_per_pixel: int = 16

@@ -27,7 +27,7 @@ DATA = Path(os.environ.get("LANDSTREAM_DATA", Path(__file__).parents[2] / "share
 UTM = "EPSG:32633"
 GRID = Grid(UTM, (30.0, 0.0, 480_000.0, 0.0, -30.0, 5_100_000.0), 40, 40)
 TRANSFORM = Affine(*GRID.transform)
-RECIPES = ["default"]
+RECIPES = ["default", "c3s"]
 
 
 def write_tif(path, values, names=None, *, transform=TRANSFORM, crs=UTM, tags=None, scale=None, offset=0, **profile):
@@ -98,6 +98,7 @@ class World:
             "reference": {"path": self.root / "reference.tif", "year": 2020},
             "grid": {"like": self.root / "reference.tif", "tile": 32},
             "classification": {"trees": 10, "samples_per_class": 150},
+            "c3s": {"coarse_km": 0.09, "buffer_km": 0.45, "area_km": 0.6, "search_km": 1.2, "clusters": 20},
         }
         return configure(root, **settings | changes)
 

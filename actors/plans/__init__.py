@@ -1,10 +1,12 @@
 """From a recipe's settings and what has been ingested, to the steps that make the maps."""
 
-from landstream.actors.plans import default
+from landstream.actors.plans import c3s, default
 from landstream.actors.plans.inputs import Archive, Labels
 from landstream.actors.steps import Plan
 from landstream.common.settings import Settings
 
+_PLANNERS = {"default": default.plan, "c3s": c3s.plan}
+
 
 def make_plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
-    return default.plan(settings, labels, archive)
+    return _PLANNERS[settings.recipe](settings, labels, archive)

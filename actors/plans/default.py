@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from landstream import configs
 from landstream.actors.plans.inputs import Archive, Labels
+from landstream.actors.plans.layers import common_layers, reference_layer
 from landstream.actors.steps import Need, Plan, Step, always, same_year, window
-from landstream.common.catalogue import MapLayer
 from landstream.common.errors import ConfigError
 from landstream.common.job import TIMELESS, Call
 from landstream.common.legend import Label, Legend, name_key
@@ -14,17 +14,16 @@ from landstream.common.settings import Settings
 
 
 def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
-    years, calendar, legend = archive.years, settings.calendar, labels.reference.legend
-    trained = tuple(year for year in labels.reference.years if year in years)
+    years, calendar, legend = archive.years, settings.calendar, labels.legend
+    trained = tuple(year for year in labels.years if year in years)
     slots, radii = settings.compositing.slots, settings.compositing.context_radii
-    halo, roles = max(radii, default=0), archive.roles(trained)
+    halo, bands = max(radii, default=0), archive.bands(trained)
 
     # Every year is described by the part of the year that the model has seen.
-    first = min(calendar.elapsed(archive.first_scene(year)) for year in trained)
-    last = max(calendar.elapsed(archive.last_scene(year)) for year in trained)
+    first, last = archive.span(trained)
     span = (int(first * slots), int(last * slots) + 1)
-    features = Call("compositing.features", {"roles": roles, "slots": slots, "span": span, "radii": radii})
-    feature_bytes = 2 * ((len(roles) + 3) * (slots + 10) + 30 * len(radii))
+    features = Call("compositing.features", {"bands": bands, "slots": slots, "span": span, "radii": radii})
+    feature_bytes = 2 * ((len(bands) + 3) * (slots + 10) + 30 * len(radii))
 
     # The years at either end of the record are completed from their neighbours.
     lenders = same_year(years)
@@ -43,29 +42,30 @@ def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
         "change_rate": change.change_rate,
     }
     steps = (
-        *labels.steps,
+        labels.reference_step(labels.years),
+        *labels.strata_steps,
         Step(
             "slots",
             (*screen, Call("compositing.slots", {"calendar": calendar, "slots": slots})),
             years,
-            observations={year: calendar.period(year) for year in years},
+            observations={year: (calendar.period(year),) for year in years},
         ),
         Step(
             "samples",
             (features, sample),
             trained,
             (
-                Need("reference", same_year(trained), required=True),
-                Need("slots", same_year(trained), halo, required=True),
+                Need("reference", same_year(trained), required="reference"),
+                Need("slots", same_year(trained), halo, required="slots"),
                 *labels.strata_needs(trained),
             ),
             bytes_per_pixel=feature_bytes,
-            if_empty=f"{settings.reference.path}: no labelled pixel has a clear observation in its year",
+            if_empty=f"{settings.references[0].path}: no labelled pixel has a clear observation in its year",
         ),
         Step(
             "model",
             (Call("classification.train", {"settings": classification}),),
-            needs=(Need("samples", always([TIMELESS], trained), required=True),),
+            needs=(Need("samples", always([TIMELESS], trained), required="samples"),),
             by_tile=False,
             by_stratum=True,
         ),
@@ -73,18 +73,18 @@ def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
             "probabilities",
             (features, Call("classification.predict")),
             years,
-            (Need("slots", lenders, halo, required=True), Need("model", always(years)), *labels.strata_needs(years)),
+            (Need("slots", lenders, halo, required="slots"), Need("model", always(years)), *labels.strata_needs(years)),
             bytes_per_pixel=feature_bytes,
         ),
         Step(
             "map",
             (Call("change_detection.smooth", smooth),),
             years,
-            (Need("probabilities", window(years, change.years_before, change.years_after), required=True),),
+            (Need("probabilities", window(years, change.years_before, change.years_after), required="probabilities"),),
         ),
     )
-    final_after = {year: max(year + change.years_after, *lenders[year], *labels.reference.years) for year in years}
-    return Plan(steps, layers(legend), years, ("model",), final_after)
+    final_after = {year: max(year + change.years_after, *lenders[year], *labels.years) for year in years}
+    return Plan(steps, (*common_layers(legend, "slots"), reference_layer(trained[-1])), years, ("model",), final_after)
 
 
 def _rotating(legend: Legend, labels: Sequence[Label] | None) -> list[int]:
@@ -94,19 +94,3 @@ def _rotating(legend: Legend, labels: Sequence[Label] | None) -> list[int]:
     if unknown := [label for label in labels if legend.code_of(label) is None]:
         raise ConfigError(f"change.rotating: the legend has no class {unknown[0]!r}")
     return [code for code in legend.codes if code in map(legend.code_of, labels)]
-
-
-def layers(legend: Legend) -> tuple[MapLayer, ...]:
-    return (
-        MapLayer("class", "land-cover class", "map", "class", legend.dtype, legend.nodata, "class"),
-        MapLayer("probability", "probability of the class", "map", "probability", "uint8", 255, units="percent"),
-        MapLayer("observation_count", "number of clear observations in the year", "slots", "count", "uint16", None),
-        MapLayer(
-            "change_year", "year of the latest change, or 0", "map", "class", "uint16", None, "code",
-            history="change_year",
-        ),
-        MapLayer(
-            "change_type", "classes before and after the latest change, or 0", "map", "class", "uint32", None, "code",
-            history="change_type",
-        ),
-    )  # fmt: skip

@@ -1,17 +1,19 @@
 """What a plan is made from: the scenes that were ingested, and the labels."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
 from datetime import datetime
 
 from landstream.actors.ancillary import Ancillary
 from landstream.actors.steps import STRATA, Need, Step, always
+from landstream.common.config import recipe_defaults
 from landstream.common.dates import Calendar
-from landstream.common.job import Call
+from landstream.common.job import TIMELESS, Call
 from landstream.common.labels import Codes, ReferenceSurvey
 from landstream.common.ledger import Ledger
 from landstream.common.legend import BUILT_IN
+from landstream.common.observations import measured_bands
 from landstream.common.settings import Settings
+from landstream.common.settings.labels import LabelFile, Reference
 
 
 class Archive:
@@ -26,39 +28,68 @@ class Archive:
             start = calendar.start(calendar.year_of(first) + 1)
         self.years = tuple(self._first)
 
-    def first_scene(self, year: int) -> datetime:
-        return self._first[year]
-
     def last_scene(self, year: int) -> datetime:
         return self.ledger.scenes.last_time(*self.calendar.period(year)) or self._first[year]
 
-    def roles(self, years: Iterable[int]) -> list[str]:
-        return sorted({role for year in years for role in self.ledger.scenes.roles(*self.calendar.period(year))})
-
-
-@dataclass(frozen=True)
-class Labels:
-    """The reference and the strata, with the steps that lay them onto the tiles."""
-
-    reference: ReferenceSurvey
-    steps: tuple[Step, ...]
-
-    @classmethod
-    def survey(cls, settings: Settings, ancillary: Ancillary) -> "Labels":
-        reference, strata = settings.reference, settings.strata
-        paths = [reference.path, *([settings.legend] if settings.legend and settings.legend not in BUILT_IN else [])]
-        arguments = {"reference": reference, "calendar": settings.calendar}
-        found = ancillary.survey(
-            "reference", ReferenceSurvey, "ingest.survey_reference", arguments | {"legend": settings.legend}, paths
+    def bands(self, years: Iterable[int]) -> list[str]:
+        return measured_bands(
+            {role for year in years for role in self.ledger.scenes.roles(*self.calendar.period(year))}
         )
-        # These cover the whole grid at once, so that the files are not needed again when scenes reach new tiles.
-        call = Call("ingest.reference", arguments | {"codes": found.codes})
-        steps = [Step("reference", (call,), found.years, whole_grid=True, files=(ancillary.digest(reference.path),))]
-        if strata is not None:
-            codes = ancillary.survey("strata", Codes, "ingest.survey_strata", {"strata": strata}, [strata.path])
-            call = Call("ingest.strata", {"strata": strata, "codes": codes})
-            steps.append(Step(STRATA, (call,), whole_grid=True, files=(ancillary.digest(strata.path),)))
-        return cls(found, tuple(steps))
+
+    def span(self, years: Collection[int]) -> tuple[float, float]:
+        """The earliest and the latest that some years were observed, as shares of the year."""
+        first = min(self.calendar.elapsed(self._first[year]) for year in years)
+        return first, max(self.calendar.elapsed(self.last_scene(year)) for year in years)
+
+
+class Labels:
+    """The reference, the strata and the masks, with the steps that lay them onto the tiles.
+
+    Those steps cover the whole grid at once, so that the files are not needed again when scenes reach new tiles.
+    """
+
+    def __init__(self, settings: Settings, ancillary: Ancillary) -> None:
+        self._settings, self._ancillary = settings, ancillary
+        self.grid = ancillary.grid
+        maps = [*settings.reference, *([settings.baseline] if settings.baseline else [])]
+        paths = [path for each in maps for path in each.files]
+        paths += [settings.legend] if settings.legend and settings.legend not in BUILT_IN else []
+        legends = (settings.legend, recipe_defaults(settings.recipe).get("legend"))
+        arguments = {"references": maps, "legends": legends, "calendar": settings.calendar}
+        found = ancillary.survey("reference", ReferenceSurvey, "ingest.survey_references", arguments, paths)
+        self._maps = list(zip(maps, found.codes, strict=True))
+        self.legend = found.legend
+        self.years = tuple(sorted({year for years in found.years[: len(settings.references)] for year in years}))
+        self.first_years = found.years[0]
+        """Those of the reference with the highest priority."""
+        self.strata_steps = (self._file_step(STRATA, "strata", settings.strata),) if settings.strata else ()
+        codes = (code for step in self.strata_steps for _, code in step.calls[0].arguments["codes"])
+        self.strata = sorted({0, *codes})
+
+    def reference_step(self, years: Iterable[int], *, timeless: bool = False, mosaics: bool = False) -> Step:
+        """`timeless` lets a map of one year hold in all.
+
+        With `mosaics`, a finer map's mixed pixels get LCCS mosaic classes.
+        """
+        return self._map_step("reference", self._maps[: len(self._settings.references)], years, timeless, mosaics)
+
+    def baseline_step(self, mosaics: bool) -> Step:
+        return self._map_step("baseline", self._maps[-1:], [TIMELESS], True, mosaics)
+
+    def mask_steps(self) -> list[Step]:
+        return [self._file_step(f"{name}_mask", "mask", mask) for name, mask in self._settings.masks.items()]
 
     def strata_needs(self, years: Iterable[int], halo: int = 0) -> tuple[Need, ...]:
-        return tuple(Need(STRATA, always(years), halo) for step in self.steps if step.name == STRATA)
+        return tuple(Need(STRATA, always(years), halo) for _ in self.strata_steps)
+
+    def _map_step(
+        self, name: str, maps: list[tuple[Reference, Codes]], years: Iterable[int], timeless: bool, mosaics: bool
+    ) -> Step:
+        arguments = {"references": maps, "calendar": self._settings.calendar, "timeless": timeless, "mosaics": mosaics}
+        files = tuple(self._ancillary.digest(reference.path) for reference, _ in maps)
+        return Step(name, (Call("ingest.reference", arguments),), tuple(years), whole_grid=True, files=files)
+
+    def _file_step(self, name: str, operation: str, file: LabelFile) -> Step:
+        codes = self._ancillary.survey(name, Codes, f"ingest.survey_{operation}", {"file": file}, [file.path])
+        call = Call(f"ingest.{operation}", {"file": file, "codes": codes})
+        return Step(name, (call,), whole_grid=True, files=(self._ancillary.digest(file.path),))

@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from landstream.common.arrays import NODATA, Array
+from landstream.common.grid import Window
 from landstream.common.message import metadata_of, pack, unpack
 from landstream.common.settings.methods import ClassificationSettings
-from landstream.services.classification import forest
+from landstream.services.classification import forest, gaussian, local_gaussian
 from landstream.services.classification.samples import Samples
 
 _CHUNK = 16_384
@@ -23,7 +24,7 @@ class Classifier(Protocol):
         """(classes, pixels) probabilities. A pixel's must not depend on the other pixels."""
 
 
-CLASSIFIERS: dict[str, Classifier] = {"forest": forest}
+CLASSIFIERS: dict[str, Classifier] = {"forest": forest, "maximum_likelihood": gaussian}
 
 
 def train(samples: Samples, population: Mapping[int, int], settings: ClassificationSettings) -> pa.Table:
@@ -43,17 +44,21 @@ def train(samples: Samples, population: Mapping[int, int], settings: Classificat
     )
 
 
-def predict(model: pa.Table, features: Mapping[str, Array], pixels: Array) -> tuple[list[int], Array]:
-    """The model's class codes, and (classes, len(pixels)) probabilities for some pixels of flat features."""
+def predict(model: pa.Table, features: Mapping[str, Array], pixels: Array, window: Window) -> tuple[list[int], Array]:
+    """The model's class codes, and (classes, pixels) probabilities for some of the flat features over `window`."""
     arrays, metadata = unpack(model), metadata_of(model)
-    classifier = CLASSIFIERS[metadata["classifier"]]
     probabilities = np.empty((len(arrays["codes"]), pixels.size), np.float32)
     for start in range(0, pixels.size, _CHUNK):
         chunk = pixels[start : start + _CHUNK]
         index = slice(chunk[0], chunk[-1] + 1) if chunk[-1] - chunk[0] + 1 == chunk.size else chunk
         matrix = np.stack([features[name][index] for name in metadata["names"]])
-        np.copyto(matrix, arrays["typical"][:, None], where=matrix == NODATA)
-        weighted = classifier.predict(arrays, matrix) * arrays["weights"][:, None]
-        # numpy's own sum pairs its terms in an order that depends on the shape.
-        probabilities[:, start : start + _CHUNK] = weighted / sum(weighted)
+        if metadata["classifier"] == local_gaussian.NAME:
+            rows, cols = np.divmod(chunk, window.width)
+            found = local_gaussian.predict(model, matrix, rows + window.row, cols + window.col)
+        else:
+            np.copyto(matrix, arrays["typical"][:, None], where=matrix == NODATA)
+            weighted = CLASSIFIERS[metadata["classifier"]].predict(arrays, matrix) * arrays["weights"][:, None]
+            # numpy's own sum pairs its terms in an order that depends on the shape.
+            found = weighted / sum(weighted)
+        probabilities[:, start : start + _CHUNK] = found
     return arrays["codes"].tolist(), probabilities

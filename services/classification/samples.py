@@ -5,12 +5,12 @@ The lowest of all are among the lowest of each tile, so the tiling has no say in
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
-from landstream.common.arrays import Array
+from landstream.common.arrays import NODATA, Array
 from landstream.common.message import metadata_of, pack, unpack
 
 
@@ -28,6 +28,12 @@ class Samples:
     def take(self, index: Array) -> "Samples":
         arrays = (self.features[:, index], self.codes[index], self.strata[index], self.hashes[index])
         return Samples(self.names, *arrays, self.population)
+
+    def restricted(self, names: list[str]) -> "Samples":
+        """With only those of `names` that any sample has, and only the samples that have any."""
+        rows = [row for row in map(self.names.index, names) if (self.features[row] != NODATA).any()]
+        narrow = replace(self, names=[self.names[row] for row in rows], features=self.features[rows])
+        return narrow.take(np.flatnonzero((narrow.features != NODATA).any(axis=0)))
 
     def to_table(self) -> pa.Table:
         arrays = {"features": self.features, "codes": self.codes, "strata": self.strata, "hashes": self.hashes}

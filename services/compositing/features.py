@@ -1,6 +1,6 @@
 """The default recipe's features: series of bands and indices, their statistics, and spatial context."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -42,12 +42,6 @@ def moments(series: Array, nodata: int) -> Array:
             result[1, pixel] = np.rint(np.sqrt(dates * squares[pixel] - total[pixel] * total[pixel]) / dates)
             result[2, pixel] = min(np.rint(steps[pixel] / max(dates - 1, 1)), 32767)
     return result
-
-
-def with_derived(roles: Collection[str]) -> list[str]:
-    """The bands that observations have, given those of the files."""
-    bands = set(roles) | ({"nir"} if "nir08" in roles else set())
-    return sorted(bands | ({"ndvi"} if {"red", "nir"} <= bands else set()))
 
 
 def default_features(

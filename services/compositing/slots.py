@@ -7,7 +7,7 @@ import numpy as np
 
 from landstream.common.arrays import NODATA, Array
 from landstream.common.dates import Calendar
-from landstream.common.observations import Observation
+from landstream.common.observations import Observation, is_measurement
 from landstream.common.states import State
 from landstream.services.compositing.median import masked_median
 
@@ -51,5 +51,6 @@ def _medians(slot: int, members: list[Observation], usable: list[Array], ticks: 
     stacks: dict[str, list[Array]] = {}
     for seen, mask, tick in zip(members, usable, ticks, strict=True):
         for band, values in {**seen.bands, WHEN: np.array(tick, np.int16)}.items():
-            stacks.setdefault(band, []).append(np.where(mask, values, np.int16(NODATA)))
+            if is_measurement(band):
+                stacks.setdefault(band, []).append(np.where(mask, values, np.int16(NODATA)))
     return {slot_column(band, slot): masked_median(np.stack(stacks[band])) for band in sorted(stacks)}

@@ -12,6 +12,7 @@ from rasterio.features import rasterize
 from rasterio.transform import Affine
 
 from landstream.common.arrays import Array
+from landstream.common.blocks import mode
 from landstream.common.dates import Calendar
 from landstream.common.discovery import parts_of
 from landstream.common.errors import ConfigError, suggestion
@@ -20,9 +21,9 @@ from landstream.common.hashing import file_signature
 from landstream.common.labels import UNLABELLED
 from landstream.common.legend import MAX_CODE, Label, means_no_data
 from landstream.common.projection import footprint, locate
-from landstream.common.settings.labels import LabelFile
+from landstream.common.settings.labels import LabelFile, MaskFile
 from landstream.services.ingest.rasters import RASTER_SUFFIXES, Raster, UnreadableError, open_raster
-from landstream.services.ingest.resampling import Masked, mode, resample
+from landstream.services.ingest.resampling import Masked, Reduce, resample
 from landstream.services.ingest.samples import Samples, read_samples
 
 _CLASS_VARIABLES = ("class", "lccs_class", "land_cover", "landcover")
@@ -37,6 +38,7 @@ def _labelled(burnt: Array) -> tuple[Array, Array, Array]:
 class RasterLabels:
     def __init__(self, raster: Raster, spec: LabelFile, grid: Grid, year: int | None) -> None:
         self.raster, self._grid, self._year = raster, grid, year
+        self._is_mask = isinstance(spec, MaskFile)
         names = [variable.name for variable in raster.variables]
         if spec.label is not None and spec.label not in names:
             raise UnreadableError(f"it has no band {spec.label!r}; {suggestion(spec.label, names)}")
@@ -60,6 +62,11 @@ class RasterLabels:
             raise UnreadableError("its values are not whole numbers, so they are no class codes")
         return np.where(valid, values, 0).astype(np.int64), valid
 
+    def read_classes(self, window: Window) -> Masked:
+        """The same, for a finished map: 0 is unmapped unless the file shows otherwise."""
+        values, valid = self.read(window)
+        return values, valid & ((values != 0) | self.zero_is_label)
+
     def labels(self) -> set[Label]:
         found: set[Label] = set()
         for block in footprint(self._grid, self.raster.grid).blocks(2048, 2048):
@@ -80,18 +87,20 @@ class RasterLabels:
         values, valid = self.read(window)
         present, inverse = np.unique(values, return_inverse=True)
         coded = np.array([codes.get(value, UNLABELLED) for value in present.tolist()], np.uint16)[inverse]
-        return [(coded, valid & (coded != UNLABELLED))]
+        valid &= coded != UNLABELLED
+        # A mask's no-data is absence, and must take part in the vote.
+        return [(coded * valid, np.ones_like(valid)) if self._is_mask else (coded, valid)]
 
     def samples_in(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> tuple[Array, Array, Array]:
         """Rows and columns within the window, and codes."""
         return _labelled(self.burn(window, year, codes))
 
-    def burn(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> Array:
+    def burn(self, window: Window, year: int | None, codes: Mapping[Label, int], reduce: Reduce = mode) -> Array:
         """uint16 codes over a window, UNLABELLED elsewhere. With no year, dates are not looked at."""
         none = np.uint16(UNLABELLED)
         if year is None or self._year in (None, year):
             read = partial(self.read_codes, codes)
-            if burnt := resample(self.raster.grid, read, self._grid, window, [mode], [none]):
+            if burnt := resample(self.raster.grid, read, self._grid, window, [reduce], [none]):
                 return burnt[0]
         return np.full(window.shape, none)
 
@@ -170,7 +179,7 @@ class VectorLabels:
         points = np.array(self._points(window, year, codes), np.int64).reshape(-1, 3) - (window.row, window.col, 0)
         return np.r_[rows, points[:, 0]], np.r_[cols, points[:, 1]], np.r_[labels, points[:, 2]]
 
-    def burn(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> Array:
+    def burn(self, window: Window, year: int | None, codes: Mapping[Label, int], reduce: Reduce = mode) -> Array:
         """Where points share a pixel, the commonest label wins."""
         burnt = self._burn_polygons(window, year, codes)
         votes = Counter(self._points(window, year, codes))

@@ -12,8 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from landstream.common.arrays import Array
+from landstream.common.blocks import mean, mode
 from landstream.common.grid import Grid, Window
 from landstream.common.projection import footprint, same_crs, transfer
+
+__all__ = ["Masked", "Reduce", "fineness", "mean", "mode", "resample", "sample_blocks"]
 
 _MAX_POINTS_PER_AXIS = 16
 _BLOCK_SOURCE_PIXELS = 1024
@@ -102,19 +105,3 @@ def resample(
             values, valid = (values[0], valid[0]) if len(values) == 1 else reduce(values, valid)
             np.copyto(band[block.within(window)], values, where=valid, casting="unsafe")
     return bands
-
-
-def mean(values: Array, valid: Array) -> Masked:
-    """Of the valid integer samples, rounded."""
-    count = valid.sum(axis=0)
-    return np.rint(np.sum(values, axis=0, where=valid, dtype=np.int64) / np.maximum(count, 1)), count > 0
-
-
-def mode(values: Array, valid: Array) -> Masked:
-    """The commonest valid sample, and the lowest of equals. Averaging would invent classes."""
-    best, most = np.zeros(values.shape[1:], values.dtype), np.zeros(values.shape[1:], np.int64)
-    for value in np.unique(values[valid]):
-        count = ((values == value) & valid).sum(axis=0)
-        best[count > most] = value
-        most = np.maximum(most, count)
-    return best, most > 0

@@ -13,7 +13,7 @@ from landstream.common.dates import Calendar, parse_time
 from landstream.common.errors import ConfigError, suggestion
 from landstream.common.legend import Label, as_label, means_no_data
 from landstream.common.projection import LONLAT
-from landstream.common.settings.labels import LabelFile
+from landstream.common.settings.labels import LabelFile, MaskFile
 from landstream.common.tables import column_key, first_present, read_table
 from landstream.services.ingest.crs import crs_text
 from landstream.services.ingest.rasters import UnreadableError
@@ -50,6 +50,8 @@ def read_samples(path: Path, spec: LabelFile, calendar: Calendar | None, year: i
     """Samples that have a label and a place. `year` is for those without dates; without a calendar none are read."""
     is_table = path.suffix.lower() in TABLE_SUFFIXES
     geometries, crs, columns, place = _read_points(path, spec) if is_table else _read_vector(path, spec)
+    if isinstance(spec, MaskFile) and spec.values is None:
+        columns = {column_key(spec.label or "label"): ["1"] * len(geometries)}
     label_column = _label_column(columns, spec.label)
     labels = [as_label(cell) for cell in columns[label_column]]
     names = _names(columns, label_column, labels)

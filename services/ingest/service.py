@@ -15,15 +15,16 @@ from landstream.common.errors import ConfigError, LandstreamError, SceneError
 from landstream.common.grid import Grid
 from landstream.common.hashing import digest_file
 from landstream.common.job import Job
-from landstream.common.labels import UNLABELLED, Codes, ReferenceSurvey
+from landstream.common.labels import Codes, ReferenceSurvey
 from landstream.common.message import make_message
 from landstream.common.scenes import Cut, Feed, Probe
 from landstream.common.settings.grid import GridSettings
-from landstream.common.settings.labels import LabelFile, Reference
+from landstream.common.settings.labels import LabelFile, MaskFile, Reference
 from landstream.services.ingest import project_grid, survey
-from landstream.services.ingest.label_maps import named_in_errors, open_labels
+from landstream.services.ingest.label_maps import named_in_errors
 from landstream.services.ingest.rasters import UnreadableError, open_raster
 from landstream.services.ingest.readers import reader_for
+from landstream.services.ingest.references import burn_timeless, merged_reference
 
 
 @contextmanager
@@ -68,22 +69,28 @@ class Ingest:
         except UnreadableError as error:
             raise ConfigError(f"{job.folder.config}: grid.crs: {error}") from None
 
-    def survey_reference(
-        self, job: Job, reference: Reference, legend: str | None, calendar: Calendar
+    def survey_references(
+        self, job: Job, references: list[Reference], legends: tuple[str | None, str | None], calendar: Calendar
     ) -> ReferenceSurvey:
-        return survey.survey_reference(job.folder, reference, legend, job.grid, calendar)
+        return survey.survey_references(job.folder, references, legends, job.grid, calendar)
 
-    def survey_strata(self, job: Job, strata: LabelFile) -> Codes:
-        return survey.survey_strata(job.folder, strata, job.grid)
+    def survey_strata(self, job: Job, file: LabelFile) -> Codes:
+        return survey.survey_strata(job.folder, file, job.grid)
 
-    def reference(self, job: Job, reference: Reference, codes: Codes, calendar: Calendar) -> pa.Table | None:
-        """The tile's labels in the job's year."""
-        with open_labels(job.folder.resolve(reference.path), reference, job.grid, calendar, reference.year) as labels:
-            classes = labels.burn(job.window, job.key.year, dict(codes))
-        return None if (classes == UNLABELLED).all() else make_message(job.window, {"class": classes})
+    def survey_mask(self, job: Job, file: MaskFile) -> Codes:
+        return survey.survey_mask(job.folder, file, job.grid)
 
-    def strata(self, job: Job, strata: LabelFile, codes: Codes) -> pa.Table:
-        with open_labels(job.folder.resolve(strata.path), strata, job.grid) as labels:
-            numbers = labels.burn(job.window, None, dict(codes))
-        numbers[numbers == UNLABELLED] = 0
+    def reference(
+        self, job: Job, references: list[tuple[Reference, Codes]], calendar: Calendar, timeless: bool, mosaics: bool
+    ) -> pa.Table | None:
+        """The tile's labels in the job's year, and the number of the reference that each is from."""
+        classes, source = merged_reference(job, references, calendar, timeless, mosaics)
+        return make_message(job.window, {"class": classes, "source": source}) if source.any() else None
+
+    def strata(self, job: Job, file: LabelFile, codes: Codes) -> pa.Table:
+        numbers = burn_timeless(job, file, codes)
         return make_message(job.window, {"stratum": numbers}, strata=np.unique(numbers).tolist())
+
+    def mask(self, job: Job, file: MaskFile, codes: Codes) -> pa.Table | None:
+        present = burn_timeless(job, file, codes).astype(np.uint8)
+        return make_message(job.window, {"mask": present}) if present.any() else None

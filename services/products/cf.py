@@ -17,14 +17,22 @@ GRID_MAPPING = "spatial_ref"
 
 class Axis(NamedTuple):
     name: str
-    centres: Array
+    edges: Array
     attributes: dict[str, Any]
+
+    @property
+    def centres(self) -> Array:
+        return np.asarray((self.edges[:-1] + self.edges[1:]) / 2)
+
+    @property
+    def bounds(self) -> Array:
+        return np.stack([self.edges[:-1], self.edges[1:]], axis=1)
 
 
 def axes(grid: Grid) -> tuple[Axis, Axis]:
     """The axis of the rows, then that of the columns."""
-    x = grid.to_world(np.zeros(1), np.arange(grid.width) + 0.5)[0]
-    y = grid.to_world(np.arange(grid.height) + 0.5, np.zeros(1))[1]
+    x = grid.to_world(np.zeros(1), np.arange(grid.width + 1))[0]
+    y = grid.to_world(np.arange(grid.height + 1), np.zeros(1))[1]
     by_axis = {attributes["axis"]: attributes for attributes in CRS(grid.crs).cs_to_cf()}
     names = ("lat", "lon") if is_geographic(grid.crs) else ("y", "x")
     return Axis(names[0], y, by_axis["Y"]), Axis(names[1], x, by_axis["X"])

@@ -1,7 +1,7 @@
 """Writing a layer as a cloud-optimised GeoTIFF."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -19,7 +19,7 @@ _BLOCK = 512
 
 @contextmanager
 def new_cog(
-    path: Path, grid: Grid, names: Sequence[str], dtype: str, nodata: int | None, averaged: bool
+    path: Path, grid: Grid, names: Sequence[str], dtype: str, nodata: float | None, resampling: str
 ) -> Iterator[rasterio.io.DatasetWriter]:
     """A dataset to write block by block, which becomes a COG when it is closed."""
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as scratch, rasterio.Env(GDAL_PAM_ENABLED="NO"):
@@ -31,27 +31,31 @@ def new_cog(
         ) as dataset:  # fmt: skip
             dataset.descriptions = tuple(names)
             yield dataset
-        # Averaging would invent class codes in the overviews.
-        resampling = "average" if averaged else "mode"
         rasterio.shutil.copy(draft, path, driver="COG", compress="deflate", resampling=resampling, bigtiff="if_safer")
 
 
-def write_blocks(dataset: rasterio.io.DatasetWriter, grid: Grid, read: Callable[[Window], Array]) -> None:
+def write_windows(
+    dataset: rasterio.io.DatasetWriter, windows: Iterable[Window], read: Callable[[Window], Array]
+) -> None:
     """`read` gives (bands, height, width)."""
-    for window in grid.window.blocks(_BLOCK, _BLOCK):
+    for window in windows:
         dataset.write(read(window), window=((window.row, window.bottom), (window.col, window.right)))
 
 
 def write_cog(path: Path, maps: Maps, layer: MapLayer, record: YearStatus) -> None:
     grid = maps.catalogue.grid
-    with new_cog(path, grid, [layer.name], layer.dtype, layer.nodata, layer.kind == "quantity") as dataset:
+    # Averaging would invent class codes in the overviews.
+    resampling = "average" if layer.kind == "quantity" else "mode"
+    with new_cog(path, grid, [layer.name], layer.dtype, layer.nodata, resampling) as dataset:
         about = {"long_name": layer.long_name, "comment": maps.comment(layer), "units": layer.units}
         names = {f"class_{code}": name for code, name in maps.flags(layer).items()}
         dataset.update_tags(**upper_case(maps.attributes(record) | about))
         dataset.update_tags(1, **upper_case(names))
         if layer.kind == "class":
             dataset.write_colormap(1, {entry.code: (*entry.rgb, 255) for entry in maps.catalogue.legend.entries})
-        write_blocks(dataset, grid, lambda window: maps.read(layer, record.year, window)[None])
+        write_windows(
+            dataset, grid.window.blocks(_BLOCK, _BLOCK), lambda window: maps.read(layer, record.year, window)[None]
+        )
 
 
 def upper_case(tags: Mapping[str, str | None]) -> dict[str, str]:

@@ -2,11 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
 from landstream.common.errors import ConfigError, LandstreamError
 from landstream.common.files import atomic_path
 from landstream.services.products.maps import Maps
+
+_WRITERS = {
+    ".tif": ("cog", "write_cog"),
+    ".tiff": ("cog", "write_cog"),
+    ".nc": ("netcdf", "write_netcdf"),
+    ".png": ("picture", "write_png"),
+    ".csv": ("area_table", "write_area_table"),
+    ".gpkg": ("review", "write_review_grid"),
+}
+_OFFICIAL = {("c3s", "class", ".nc"): ("c3s_netcdf", "write_c3s_netcdf")}
+"""By recipe, layer and ending: the layouts of the published products."""
 
 
 @contextmanager
@@ -21,18 +33,11 @@ def output_file(path: Path) -> Iterator[Path]:
 
 def export(maps: Maps, year: int | str, layer_name: str, path: Path) -> None:
     record, layer, suffix = maps.year(year), maps.layer(layer_name), path.suffix.lower()
-    if suffix not in (".tif", ".tiff", ".nc", ".png"):
-        raise ConfigError(f"{path}: the name must end in .tif, .nc or .png")
+    if suffix not in _WRITERS:
+        raise ConfigError(f"{path}: the name must end in .tif, .nc, .png, .csv or .gpkg")
+    if suffix in (".csv", ".gpkg") and layer.name != "class":
+        raise ConfigError(f"{path}: a {suffix} file describes the class layer, so leave out --layer")
+    # Each writer needs heavy libraries of its own.
+    module, function = _OFFICIAL.get((maps.catalogue.recipe, layer.name, suffix), _WRITERS[suffix])
     with output_file(path) as temporary:
-        if suffix == ".nc":
-            from landstream.services.products.netcdf import write_netcdf
-
-            write_netcdf(temporary, maps, layer, record)
-        elif suffix == ".png":
-            from landstream.services.products.picture import write_picture
-
-            write_picture(temporary, maps, [(layer, record)])
-        else:
-            from landstream.services.products.cog import write_cog
-
-            write_cog(temporary, maps, layer, record)
+        getattr(import_module(f"landstream.services.products.{module}"), function)(temporary, maps, layer, record)

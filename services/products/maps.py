@@ -1,5 +1,6 @@
 """Reading a project's published layers, window by window."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,10 @@ def change_multiplier(legend: Legend) -> int:
     return next((factor for factor in (1000, 10_000) if max(legend.codes) < factor), 65536)
 
 
+def _place(layer: MapLayer, year: int) -> tuple[str, int]:
+    return layer.step, year if layer.fixed_year is None else layer.fixed_year
+
+
 @dataclass(frozen=True)
 class Maps:
     """The maps as they stood when they were opened. Stored tiles never change, so later updates do not show."""
@@ -34,10 +39,9 @@ class Maps:
             if catalogue is None:
                 raise LandstreamError(f"{folder.root} has no maps yet; `landstream run` makes them")
             digests = {
-                (step, record.year, result.key.tile): result.digest
-                for step in {layer.step for layer in catalogue.layers}
-                for record in catalogue.years
-                for result in ledger.results.find(step, record.year)
+                (step, year, result.key.tile): result.digest
+                for step, year in {_place(layer, each.year) for layer in catalogue.layers for each in catalogue.years}
+                for result in ledger.results.find(step, year)
             }
         return cls(catalogue, folder.store, digests)
 
@@ -58,8 +62,18 @@ class Maps:
             return self._latest_change(layer, year, window).astype(layer.dtype)
         return self._stored(layer, year, window, layer.nodata or 0).astype(layer.dtype)
 
+    def overview(self, layer: MapLayer, year: int, window: Window, stride: int) -> Array:
+        """Every `stride`th pixel, read without holding them all."""
+        side = stride * math.ceil(1024 / stride)
+        return np.block(
+            [
+                [self.read(layer, year, block)[::stride, ::stride].copy() for block in strip.blocks(side, side)]
+                for strip in window.blocks(side, window.width)
+            ]
+        )
+
     def _stored(self, layer: MapLayer, year: int, window: Window, fill: int) -> Array:
-        places = ((layer.step, year, tile) for tile in self.catalogue.grid.tiles(window))
+        places = ((*_place(layer, year), tile) for tile in self.catalogue.grid.tiles(window))
         digests = [self.digests[place] for place in places if place in self.digests]
         found = self.store.mosaic(digests, window, fill, [layer.column])
         return found[layer.column] if found else np.full(window.shape, fill)
@@ -72,8 +86,14 @@ class Maps:
             classes = self._stored(layer, each, window, legend.nodata).astype(np.uint32)
             mapped = classes != legend.nodata
             changed = mapped & (known != legend.nodata) & (classes != known)
-            types = known * np.uint32(change_multiplier(legend)) + classes
-            change[changed] = each if layer.history == "change_year" else types[changed]
+            before, after = known[changed], classes[changed]
+            if layer.history != "change_type":
+                change[changed] = each if layer.history == "change_year" else change[changed] + 1
+            else:
+                scheme = layer.scheme
+                change[changed] = (
+                    scheme.type_of(before, after) if scheme else before * change_multiplier(legend) + after
+                )
             known[mapped] = classes[mapped]
         return change
 
@@ -89,7 +109,7 @@ class Maps:
         }
 
     def comment(self, layer: MapLayer) -> str | None:
-        if layer.history == "change_type":
+        if layer.history == "change_type" and not layer.scheme:
             return f"former class x {change_multiplier(self.catalogue.legend)} + new class"
         return None
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import netCDF4
+import numpy as np
 
 from landstream.common.catalogue import MapLayer, YearStatus
 from landstream.common.grid import Grid
@@ -24,27 +25,29 @@ def history() -> str:
 
 
 @contextmanager
-def new_netcdf(path: Path, grid: Grid, period: tuple[datetime, datetime]) -> Iterator[Any]:
-    """A dataset with the dimensions time, rows and columns, in that order, and with their coordinates."""
+def new_netcdf(path: Path, grid: Grid, period: tuple[datetime, datetime] | None) -> Iterator[Any]:
+    """A dataset with its coordinates: time if there is a period, rows and columns."""
     with HDF5_LOCK, netCDF4.Dataset(path, "w") as dataset:
-        dataset.createDimension("time", 1)
-        for axis in cf.axes(grid):
+        if period:
+            dataset.createDimension("time", 1)
+        axes: tuple[cf.Axis, ...] = cf.axes(grid)
+        for axis in axes:
             dataset.createDimension(axis.name, axis.centres.size)
-            variable = dataset.createVariable(axis.name, "f8", (axis.name,))
-            variable.setncatts(axis.attributes)
-            variable[:] = axis.centres
         dataset.createDimension("bounds", 2)
-        days = [(moment - _EPOCH).days for moment in period]
-        time = dataset.createVariable("time", "f8", ("time",))
-        time.setncatts({"standard_name": "time", "long_name": "time", "axis": "T", "bounds": "time_bounds"})
-        time.setncatts({"units": "days since 1970-01-01 00:00:00", "calendar": "standard"})
-        time[:] = days[0]
-        dataset.createVariable("time_bounds", "f8", ("time", "bounds"))[:] = [days]
+        if period:
+            attributes = {"standard_name": "time", "long_name": "time", "axis": "T", "calendar": "standard"}
+            days = np.array([(moment - _EPOCH).days for moment in period])
+            axes += (cf.Axis("time", days, attributes | {"units": "days since 1970-01-01 00:00:00"}),)
+        for axis in axes:
+            variable = dataset.createVariable(axis.name, "f8", (axis.name,))
+            variable.setncatts(axis.attributes | {"bounds": f"{axis.name}_bounds"})
+            variable[:] = axis.edges[0] if axis.name == "time" else axis.centres
+            dataset.createVariable(f"{axis.name}_bounds", "f8", (axis.name, "bounds"))[:] = axis.bounds
         yield dataset
 
 
 def new_variable(dataset: Any, name: str, dtype: str, nodata: float | None, chunk: int = _CHUNK) -> Any:
-    dimensions = list(dataset.dimensions.values())[:3]
+    dimensions = [dimension for name, dimension in dataset.dimensions.items() if name != "bounds"]
     variable = dataset.createVariable(
         name,
         dtype,

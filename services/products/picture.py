@@ -11,7 +11,6 @@ from matplotlib.colors import to_hex, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from landstream.common.arrays import Array
 from landstream.common.catalogue import MapLayer, YearStatus
 from landstream.services.products.maps import Maps, change_multiplier
 
@@ -22,25 +21,13 @@ _NOTHING = "#f0f0f0"
 Panel = tuple[MapLayer, YearStatus]
 
 
-def _overview(maps: Maps, layer: MapLayer, year: int) -> Array:
-    grid = maps.catalogue.grid
-    stride = math.ceil(max(grid.height, grid.width) / _LONGEST_SIDE)
-    side = stride * math.ceil(1024 / stride)
-    return np.block(
-        [
-            [maps.read(layer, year, block)[::stride, ::stride].copy() for block in strip.blocks(side, side)]
-            for strip in grid.window.blocks(side, grid.width)
-        ]
-    )
-
-
 def _key(maps: Maps, layer: MapLayer, present: list[int]) -> dict[int, tuple[str, str]]:
     """The name and the colour of each value of a layer of categories."""
     legend = maps.catalogue.legend
     if layer.kind == "class":
         return {entry.code: (entry.name, entry.colour) for entry in legend.entries if entry.code in present}
     names = maps.flags(layer)
-    if layer.history == "change_type":
+    if layer.history == "change_type" and not layer.scheme:
         pairs = {value: divmod(value, change_multiplier(legend)) for value in present}
         names = {value: " to ".join(map(legend.name_of, pair)) for value, pair in pairs.items() if value}
     values = [value for value in present if value != layer.nodata and value]
@@ -50,7 +37,8 @@ def _key(maps: Maps, layer: MapLayer, present: list[int]) -> dict[int, tuple[str
 
 
 def _draw(figure: Figure, axes: Axes, maps: Maps, layer: MapLayer, record: YearStatus) -> list[Patch]:
-    values = _overview(maps, layer, record.year)
+    window = maps.catalogue.grid.window
+    values = maps.overview(layer, record.year, window, math.ceil(max(window.shape) / _LONGEST_SIDE))
     subject = "" if layer.name == "class" else f"{layer.name} "
     axes.set_title(f"{subject}{record.year}\n{record.record}, last scene {record.last_scene:%Y-%m-%d}", fontsize=10)
     axes.set(xticks=[], yticks=[])
@@ -84,3 +72,7 @@ def write_picture(path: Path, maps: Maps, panels: Sequence[Panel], title: str | 
         if title:
             figure.suptitle(title)
         figure.savefig(path, format="png", dpi=130, metadata=maps.attributes(panels[-1][1]))
+
+
+def write_png(path: Path, maps: Maps, layer: MapLayer, record: YearStatus) -> None:
+    write_picture(path, maps, [(layer, record)])

@@ -6,6 +6,7 @@ from typing import Literal
 
 from landstream.common.dates import Calendar
 from landstream.common.grid import Grid
+from landstream.common.lccs import ChangeScheme
 from landstream.common.legend import Legend
 
 
@@ -22,8 +23,12 @@ class MapLayer:
     kind: Literal["class", "code", "quantity"] = "quantity"
     units: str | None = None
     flags: tuple[tuple[int, str], ...] = ()
-    history: Literal["change_year", "change_type"] | None = None
+    history: Literal["change_year", "change_type", "change_count"] | None = None
     """If set, the layer is derived on reading from the column's values in all years up to the one asked for."""
+    scheme: ChangeScheme | None = None
+    """Gives changes their types. Without it, a change's type is its two classes."""
+    fixed_year: int | None = None
+    """Set for a layer that is the same in every year."""
 
 
 @dataclass(frozen=True)

@@ -9,3 +9,7 @@ PROBABILITY_SCALE = 250
 
 def probability_column(code: int) -> str:
     return f"p{code}"
+
+
+MULTI_YEAR = 1
+"""The year under which results from a multi-year composite are kept."""

@@ -64,9 +64,10 @@ class Config:
     def ancillary_files(self) -> list[str]:
         """Every file other than a scene that the maps depend on, as written."""
         settings = self.settings
-        paths = [settings.reference.path, settings.strata and settings.strata.path]
-        paths.append(None if settings.legend in BUILT_IN else settings.legend)
-        return [path for path in paths if path]
+        maps = [*settings.reference, *([settings.baseline] if settings.baseline else [])]
+        paths = [*(path for each in maps for path in each.files), *(mask.path for mask in settings.masks.values())]
+        optional = [settings.strata and settings.strata.path, None if settings.legend in BUILT_IN else settings.legend]
+        return paths + [path for path in optional if path]
 
 
 def recipe_names() -> list[str]:
@@ -90,7 +91,7 @@ def parse_settings(written: Mapping[str, Any], origin: object) -> Settings:
     recipe = str(written.get("recipe", "default"))
     if recipe not in recipe_names():
         raise ConfigError(f"{origin}: there is no recipe {recipe!r}; {suggestion(recipe, recipe_names())}")
-    defaults = {key: value for key, value in recipe_defaults(recipe).items() if key != "grid"}
+    defaults = {key: value for key, value in recipe_defaults(recipe).items() if key not in ("grid", "legend")}
     try:
         return Settings.model_validate(_overlay(defaults, written))
     except ValidationError as error:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from landstream.common.arrays import NODATA, Array
+from landstream.common.blocks import pixels_of
 from landstream.common.config import Folder
 from landstream.common.grid import Grid, Tile, Window
 from landstream.common.scenes import Observed
@@ -112,6 +114,19 @@ class Job:
         """A step's results pasted over a window, by default the tile. Empty if there are none."""
         digests = [result.digest for result in self.results(step, year)]
         return self.store.mosaic(digests, window or self.window, fill, columns)
+
+    def raster(
+        self, step: str, column: str, fill: int, dtype: type, year: int | None = None, window: Window | None = None
+    ) -> Array:
+        """One column of a step's results, holding `fill` wherever they have none."""
+        window = window or self.window
+        found = self.rasters(step, year, window=window, fill=fill, columns=[column])
+        return found[column] if found else np.full(window.shape, fill, dtype)
+
+    def strata(self, cells: Window | None = None, factor: int = 1) -> Array:
+        """The stratum of each pixel or, in cells of `factor` pixels, of each cell's first."""
+        window = pixels_of(cells or self.window, factor)
+        return self.raster("strata", "stratum", 0, np.uint16, window=window)[::factor, ::factor]
 
     def models(self, step: str) -> dict[int, pa.Table]:
         """A step's results by stratum, from the actors that hold them."""

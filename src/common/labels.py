@@ -14,5 +14,6 @@ Codes = tuple[tuple[Label, int], ...]
 @dataclass(frozen=True)
 class ReferenceSurvey:
     legend: Legend
-    codes: Codes
-    years: tuple[int, ...]
+    codes: tuple[Codes, ...]
+    """For each file."""
+    years: tuple[tuple[int, ...], ...]

@@ -14,6 +14,9 @@ from landstream.common.message import rasters_of
 from landstream.common.scenes import STATE, Observed
 from landstream.common.states import PRIORITY, UNIDENTIFIED, State, worse
 
+UNCERTAINTY = "_uncertainty"
+"""Ends the name of the column that holds a band's standard uncertainty."""
+
 
 @dataclass(frozen=True)
 class Observation:
@@ -32,6 +35,16 @@ class Observation:
 
 def overpass_name(time: datetime, platform: str) -> str:
     return f"{time.isoformat()} {platform}"
+
+
+def is_measurement(column: str) -> bool:
+    return not column.endswith((UNCERTAINTY, "_quality"))
+
+
+def measured_bands(roles: Collection[str]) -> list[str]:
+    """The bands to learn from in observations whose files have `roles`."""
+    bands = set(filter(is_measurement, roles)) | ({"nir"} if "nir08" in roles else set())
+    return sorted(bands | ({"ndvi"} if {"red", "nir"} <= bands else set()))
 
 
 def observations(job: Job, roles: Collection[str] | None = None) -> Iterator[Observation]:

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from pyproj import CRS, Geod, Transformer
+from pyproj import CRS, Geod, Proj, Transformer
 
 from landstream.common.arrays import Array
 from landstream.common.grid import Grid, Window
@@ -87,3 +87,30 @@ def pixel_metres(grid: Grid) -> float:
     """The north-south size on the ground of the grid's central pixel."""
     rows, cols = np.array([-0.5, 0.5]) + grid.height / 2, np.full(2, grid.width / 2)
     return float(Geod(ellps="WGS84").line_length(*to_lonlat(grid, rows, cols)))
+
+
+def cell_areas_m2(grid: Grid, window: Window) -> Array:
+    """The true area on the ground of each pixel of a window."""
+    a, b, _, d, e, _ = grid.transform
+    if is_geographic(grid.crs) and b == d == 0:
+        edges = grid.to_world(np.arange(window.row, window.bottom + 1), np.zeros(1))[1]
+        return np.broadcast_to(np.abs(np.diff(zone_area_m2(edges)) * a / 360)[:, None], window.shape)
+    crs = CRS(grid.crs)
+    # The scale of a projection varies slowly, so it is taken on a lattice and interpolated.
+    lon, lat = to_lonlat(grid, *lattice(window))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shrink = np.nan_to_num(1 / np.asarray(Proj(crs).get_factors(lon, lat).areal_scale), posinf=0)
+    rows, cols = ((np.arange(size) + 0.5) / size * (_OUTLINE_POINTS - 1) for size in window.shape)
+    steps = np.arange(_OUTLINE_POINTS)
+    across = np.stack([np.interp(cols, steps, line) for line in shrink.reshape(_OUTLINE_POINTS, -1)])
+    above, weight = rows.astype(int), (rows % 1)[:, None]
+    nominal = abs(a * e - b * d) * crs.axis_info[0].unit_conversion_factor ** 2
+    return np.asarray(nominal * (across[above] * (1 - weight) + across[above + 1] * weight))
+
+
+def zone_area_m2(latitudes: Array) -> Array:
+    """The area of the WGS 84 ellipsoid between the equator and each latitude, all the way round."""
+    ellipsoid, sine = Geod(ellps="WGS84"), np.sin(np.radians(np.clip(latitudes, -90, 90)))
+    eccentricity = np.sqrt(ellipsoid.es)
+    terms = sine / (1 - ellipsoid.es * sine**2) + np.arctanh(eccentricity * sine) / eccentricity
+    return np.asarray(np.pi * ellipsoid.b**2 * terms)

@@ -57,11 +57,14 @@ class TextTable:
     def error(self, index: int, cause: str) -> ConfigError:
         return ConfigError(f"{self.path}, line {self.lines[index]}: {cause}")
 
-    def numbers(self, column: str) -> list[float]:
-        """A column of numbers with a decimal point or a decimal comma."""
+    def numbers(self, column: str, blank: float | None = None) -> list[float]:
+        """A column of numbers with a decimal point or a decimal comma. Empty cells need a value for `blank`."""
         values = []
         for index, cell in enumerate(self.columns[column]):
             text = cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
+            if not text and blank is not None:
+                values.append(blank)
+                continue
             if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
                 raise self.error(index, f"{column} is {cell!r}, which is not a number")
             values.append(float(text))
@@ -103,3 +106,8 @@ def read_table(path: Path, expected: Sequence[str]) -> TextTable:
         if name
     }
     return TextTable(path, columns, [line for line, _ in rows])
+
+
+def as_text_cell(label: str) -> str:
+    """A label that a spreadsheet will not take for a formula."""
+    return f"'{label}" if label.startswith(("=", "+", "-", "@", "\t", "\r")) else label

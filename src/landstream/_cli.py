@@ -33,13 +33,14 @@ Recipe = Annotated[str, typer.Option(help="The processing chain.")]
 
 @app.command()
 def demo(
-    directory: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("landstream-demo"),
+    directory: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="By default, landstream-demo.")] = None,
     recipe: Recipe = "default",
     inline: Inline = False,
 ) -> None:
     """Simulate a landscape, map it, and score the maps against the known truth."""
     from landstream._demo.run import run_demo
 
+    directory = directory or Path("landstream-demo" if recipe == "default" else f"landstream-demo-{recipe}")
     print("\n".join(run_demo(directory, recipe, inline)))
 
 
@@ -130,7 +131,12 @@ def status(
 def export(
     directory: Directory,
     year: Annotated[str, typer.Option(metavar="YEAR|latest")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .tif (COG), .nc (CF) or .png.")],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="A .tif (COG), .nc (CF), .png, .csv (areas) or .gpkg (review grid)."
+        ),
+    ],
     layer: Annotated[
         str, typer.Option(help="class, probability, observation_count, change_year, change_type, or the recipe's own.")
     ] = "class",
@@ -141,7 +147,12 @@ def export(
     from landstream.services.products.maps import Maps
 
     maps = Maps.open(Folder.of(directory))
-    exporting.export(maps, year, layer, output)
+    if layer.startswith(("season_", "week_")):
+        from landstream._composites import export_composite
+
+        export_composite(Folder.of(directory), maps, year, layer, output)
+    else:
+        exporting.export(maps, year, layer, output)
     record = maps.year(year)
     print(f"{output}: {layer} of {record.year}, {record.record}, last scene {record.last_scene:%Y-%m-%d}")
 
@@ -161,6 +172,27 @@ def validate(
 
     report = _validate.validate(map_file, LabelFile(path=reference, label=label, crs=crs), year)
     print(json.dumps(report, indent=2) if as_json else "\n".join(_accuracy_table(report)))
+
+
+@app.command()
+def aggregate(
+    source: Annotated[Path, typer.Argument(metavar="MAP|DIR", help="A map file, or a project's folder.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .nc or a .tif.")],
+    resolution: Annotated[float, typer.Option(metavar="DEGREES", min=1e-5, max=90)] = 0.25,
+    year: Annotated[str | None, typer.Option(metavar="YEAR|latest", help="For a project; latest by default.")] = None,
+    bounds: Annotated[
+        tuple[float, float, float, float] | None,
+        typer.Option(metavar="W S E N", help="In degrees. They may cross the antimeridian, or run from 0 to 360."),
+    ] = None,
+    crosswalk: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A CSV of each class's percentages of plant functional types.")
+    ] = None,
+) -> None:
+    """Write the fractions of classes and plant functional types on a coarser grid of longitude and latitude."""
+    from landstream._aggregate import aggregate_map
+
+    aggregate_map(source, year, resolution, bounds, crosswalk, output)
+    print(output)
 
 
 def _summary(current: "Status") -> list[str]:

@@ -18,7 +18,7 @@ from landstream.common.grid import Grid
 from landstream.common.job import Call, Task
 from landstream.common.scenes import FLAG_ROLES, Layer
 from landstream.services.ingest.label_maps import VectorLabels, open_labels
-from landstream.services.ingest.survey import survey_reference
+from landstream.services.ingest.survey import survey_references
 from landstream.services.products.export import output_file
 
 _TEMPLATE = """\
@@ -81,8 +81,10 @@ def init_project(directory: Path, request: Request) -> list[str]:
     arguments = {"settings": config.settings.grid, "recipe": recipe_grid, "scenes": [layer.grid for layer in layers]}
     grid = ask(executor, Task((Call("ingest.choose_grid", arguments),)))
     year, why = (request.year, "") if request.year else _guess_year(config, grid, layers)
-    spec = config.settings.reference.model_copy(update={"year": year})
-    found = survey_reference(folder, spec, config.settings.legend, grid, config.settings.calendar)
+    spec = config.settings.references[0].model_copy(update={"year": year})
+    found = survey_references(
+        folder, [spec], (None, recipe_defaults(request.recipe).get("legend")), grid, config.settings.calendar
+    )
 
     bands = max((layer.bands for layer in layers), key=len)
     text = _TEMPLATE.format(
@@ -100,7 +102,7 @@ def init_project(directory: Path, request: Request) -> list[str]:
     times = sorted({layer.time for layer in layers})
     roles = sorted({role for layer in layers for role in layer.roles})
     screening = "mask files" if mask else "the scenes' flags" if set(roles) & set(FLAG_ROLES) else "a temporal screen"
-    classes = [found.legend.name_of(code) for code in sorted({code for _, code in found.codes})]
+    classes = [found.legend.name_of(code) for code in sorted({code for _, code in found.codes[0]})]
     return [
         f"Wrote {folder.config}",
         f"scenes     {len(times)} acquisitions, {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}",
@@ -108,7 +110,7 @@ def init_project(directory: Path, request: Request) -> list[str]:
         f"cloud      {screening}",
         f"grid       {grid.width} x {grid.height} pixels of {grid.resolution[0]:.6g}, {CRS(grid.crs).name}",
         f"reference  {len(classes)} classes: {', '.join(classes)}",
-        f"year       {', '.join(map(str, found.years))}{f'. {why}' * bool(why)}",
+        f"year       {', '.join(map(str, found.years[0]))}{f'. {why}' * bool(why)}",
         *notes,
     ]
 
@@ -136,7 +138,7 @@ def _probe(config: Config, executor: InlineExecutor) -> tuple[list[Layer], list[
 
 def _guess_year(config: Config, grid: Grid, layers: list[Layer]) -> tuple[int | None, str]:
     """The reference's year with the reason for it, or None if its samples have dates."""
-    reference, calendar = config.settings.reference, config.settings.calendar
+    reference, calendar = config.settings.references[0], config.settings.calendar
     path = config.folder.resolve(reference.path)
     with open_labels(path, reference, grid, calendar) as labels:
         if isinstance(labels, VectorLabels) and all(labels.samples.years):

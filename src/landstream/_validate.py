@@ -33,8 +33,7 @@ def validate(map_path: Path, reference: LabelFile, year: int | None = None) -> d
             for window in grid.window.blocks(_BLOCK, _BLOCK):
                 rows, cols, truth = labels.samples_in(window, year, codes)
                 if truth.size:
-                    classes, valid = (values[rows, cols] for values in mapped.read(window))
-                    valid &= (classes != 0) | mapped.zero_is_label
+                    classes, valid = (values[rows, cols] for values in mapped.read_classes(window))
                     samples += tally(classes[valid], truth[valid])
                     unmapped += int((~valid).sum())
     if not samples:

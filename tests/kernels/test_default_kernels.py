@@ -115,7 +115,7 @@ def test_balance_finds_more_of_a_small_class(rng):
         model = models.train(
             samples, Counter(samples.codes.tolist()), ClassificationSettings(trees=50, balance=balance)
         )
-        _, probabilities = models.predict(model, features, np.arange(3000, 6000))
+        _, probabilities = models.predict(model, features, np.arange(3000, 6000), None)
         np.testing.assert_allclose(probabilities.sum(0), 1, atol=1e-5)
         return (probabilities.argmax(0) == 1)[codes[3000:] == 1].mean()
 

@@ -21,7 +21,7 @@ from support import GRID, RECIPES, TRANSFORM, UTM, cli, read_tif, write_tif
 @pytest.mark.ray
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_demo(tmp_path, recipe):
-    report = cli("demo", "--recipe", recipe, cwd=tmp_path).stdout
+    report = cli("demo", "landstream-demo", "--recipe", recipe, cwd=tmp_path).stdout
     assert "simulated" in report
     accuracies = [float(line.split("accuracy ")[1].split()[0]) for line in report.splitlines() if "macro F1" in line]
     assert min(accuracies) > 0.9
@@ -54,7 +54,7 @@ def test_from_init_to_a_validated_map(world, tmp_path):
     [
         (["--year", "1999", "-o", "map.tif"], "no map of 1999; choose from 2020"),
         (["--year", "2020", "--layer", "clas", "-o", "map.tif"], "did you mean 'class'"),
-        (["--year", "2020", "-o", "map.jpg"], "must end in .tif, .nc or .png"),
+        (["--year", "2020", "-o", "map.jpg"], "must end in .tif, .nc, .png"),
     ],
 )
 def test_bad_usage_exits_with_2(mapped, tmp_path, arguments, message):

@@ -1,16 +1,19 @@
 """The keys of landstream.toml. A recipe supplies other defaults for them, and the user's file has the last word."""
 
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from landstream.common.dates import Calendar
 from landstream.common.settings.base import Section
+from landstream.common.settings.c3s import C3sSettings
 from landstream.common.settings.grid import GridSettings
-from landstream.common.settings.labels import LabelFile, Reference
+from landstream.common.settings.labels import Baseline, LabelFile, MaskFile, Reference
 from landstream.common.settings.methods import ChangeSettings, ClassificationSettings, CompositingSettings
 from landstream.common.settings.runtime import RuntimeSettings
 from landstream.common.settings.sources import AtmosphereSettings, PixelIdSettings, Source
+
+MaskName = Literal["water", "cropland", "urban", "mangrove", "glacier", "urban_minimum", "urban_maximum"]
 
 
 class Settings(Section):
@@ -18,7 +21,9 @@ class Settings(Section):
     legend: str | None = None
     year_start: str = "01-01"
     source: Annotated[list[Source], Field(min_length=1)]
-    reference: Reference
+    reference: list[Reference] = Field(default_factory=list)
+    baseline: Baseline | None = None
+    masks: dict[MaskName, MaskFile] = Field(default_factory=dict)
     strata: LabelFile | None = None
     grid: GridSettings = GridSettings()
     pixel_id: PixelIdSettings = PixelIdSettings()
@@ -26,18 +31,32 @@ class Settings(Section):
     compositing: CompositingSettings = CompositingSettings()
     classification: ClassificationSettings = ClassificationSettings()
     change: ChangeSettings = ChangeSettings()
+    c3s: C3sSettings = C3sSettings()
     runtime: RuntimeSettings = RuntimeSettings()
 
     @property
     def calendar(self) -> Calendar:
         return Calendar.parse(self.year_start)
 
+    @property
+    def references(self) -> list[Reference]:
+        """In order of priority. A baseline serves if there is no other."""
+        return self.reference or ([self.baseline] if self.baseline else [])
+
+    @model_validator(mode="after")
+    def _fits_the_recipe(self) -> Self:
+        if self.baseline and self.recipe != "c3s":
+            raise ValueError("baseline is for recipe c3s; to learn from a map, give it as the reference")
+        if not self.references:
+            raise ValueError("reference is missing")
+        return self
+
     @field_validator("year_start")
     @classmethod
     def _month_and_day(cls, value: str) -> str:
         return str(Calendar.parse(value))
 
-    @field_validator("source", mode="before")
+    @field_validator("source", "reference", mode="before")
     @classmethod
     def _one_or_more(cls, value: object) -> object:
         return [value] if isinstance(value, dict) else value

@@ -1,0 +1,317 @@
+"""Recipe c3s: seasonal composites, two classifiers, a baseline, and the changes that carry it from year to year."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from datetime import timedelta
+from itertools import pairwise
+
+from landstream import configs
+from landstream.actors.plans.c3s_layers import c3s_layers
+from landstream.actors.plans.inputs import Archive, Labels
+from landstream.actors.steps import Need, Plan, Step, always, same_year, window
+from landstream.common.c3s import MapRules, Stratum, stratum_parameters
+from landstream.common.columns import MULTI_YEAR
+from landstream.common.errors import ConfigError
+from landstream.common.job import TIMELESS, Call
+from landstream.common.lccs import ChangeScheme, is_lccs
+from landstream.common.projection import pixel_metres
+from landstream.common.seasons import season_period
+from landstream.common.settings import Settings
+
+_CONFIRMING_SHARE = 0.45
+"""About six months of a year must have been observed before it can confirm the one before."""
+_STATE_PERIODS = 12
+_CLEANING_CELLS = 3
+
+Years = Mapping[int, tuple[int, ...]]
+
+
+def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
+    return _Planner(settings, labels, archive).plan()
+
+
+def season_calls(settings: Settings, season: int) -> tuple[Call, ...]:
+    epsilon = settings.c3s.epsilon if settings.c3s.composite == "selection" else None
+    screen = (Call("pixel_id.screen"),) if settings.pixel_id.outlier_screen else ()
+    return *screen, Call("compositing.season", {"season": season, "calendar": settings.calendar, "epsilon": epsilon})
+
+
+class _Planner:
+    def __init__(self, settings: Settings, labels: Labels, archive: Archive) -> None:
+        self.settings, self.options, self.labels, self.archive = settings, settings.c3s, labels, archive
+        self.years, self.lccs = archive.years, is_lccs(labels.legend)
+        if not self.lccs and settings.masks.keys() - {"urban_minimum", "urban_maximum"}:
+            raise ConfigError("masks write LCCS codes into the baseline, so they need the legend lccs")
+        self.trained = self._training_years()
+        self.anchor = settings.baseline.year if settings.baseline else self._anchor()
+        self.pixel_km = pixel_metres(labels.grid) / 1000
+        self.factor = max(round(self.options.coarse_km / self.pixel_km), 1)
+        bands = archive.bands(self.trained)
+        self.strata = {
+            number: self._observed(stratum_parameters(number, self.options, bands)) for number in labels.strata
+        }
+        self.names = {number: stratum.features for number, stratum in self.strata.items()}
+        self.bands = {
+            season: sorted({band for each in self.strata.values() if season in each.seasons for band in each.bands})
+            for season in sorted({season for each in self.strata.values() for season in each.seasons})
+        }
+        is_multi_year = settings.baseline is None and len(self.trained) > 1
+        self.pooled = [n for n, each in self.strata.items() if each.multi_year == "MY_S1" and is_multi_year]
+        # The years of composites behind each set of features, and the features that each model learns from.
+        self.composites = same_year(self.years) | ({MULTI_YEAR: self.trained} if self.pooled else {})
+        self.model_of = {year: self._model_year(year) for year in self.composites}
+        self.teachers = {key: self.trained if key == TIMELESS else (key,) for key in self.model_of.values()}
+
+    def _training_years(self) -> tuple[int, ...]:
+        wanted = self.options.baseline_years or self.labels.first_years
+        if found := tuple(year for year in self.years if year in wanted):
+            return found
+        if self.options.baseline_years:
+            raise ConfigError(f"c3s.baseline_years: there are no scenes of {', '.join(map(str, wanted))}")
+        spans = {year: self.archive.span([year]) for year in self.years}
+        return (min(self.years, key=lambda year: (spans[year][1] - spans[year][0] < 0.5, abs(year - wanted[-1]))),)
+
+    def _anchor(self) -> int:
+        return min(self.trained, key=lambda year: abs(year - self.labels.first_years[-1]))
+
+    def _model_year(self, year: int) -> int:
+        if year == MULTI_YEAR or not self.options.train_each_year:
+            return MULTI_YEAR if year == MULTI_YEAR else TIMELESS
+        # The newest year is still growing, and would be retrained by every scene.
+        return self.years[-2] if year == self.years[-1] and year not in self.trained else year
+
+    def _observed(self, stratum: Stratum) -> Stratum:
+        """Without the seasons that the training years mostly miss, which would not match other years'."""
+        calendar, year = self.settings.calendar, self.trained[0]
+        first, last = (calendar.start(year) + timedelta(365 * share) for share in self.archive.span(self.trained))
+        shares = {}
+        for season in stratum.seasons:
+            start, end = season_period(season, year, calendar)
+            shares[season] = (min(end, last + timedelta(1)) - max(start, first)) / (end - start)
+        seasons = [s for s in shares if shares[s] >= 0.5] or [s for s in shares if shares[s] > 0] or [4]
+        return replace(stratum, seasons=tuple(seasons))
+
+    def plan(self) -> Plan:
+        taught = sorted({year for years in self.teachers.values() for year in years})
+        label_years = sorted({self._label_year(year) for year in (*taught, self.anchor)})
+        rules = self._rules()
+        steps = (
+            self.labels.reference_step(label_years, timeless=True, mosaics=self.lccs),
+            *self.labels.strata_steps,
+            *self.labels.mask_steps(),
+            *self._composites(),
+            *self._quality(),
+            *self._supervised(),
+            *self._unsupervised("coarse", self.factor, self.years),
+            *self._baseline(),
+            *self._change(rules),
+        )
+        final_after = {
+            year: max(max(year, min(self.anchor, self.years[-1])) + rules.years_after, *self.trained)
+            + (16 in self.bands)
+            for year in self.years
+        }
+        layers = c3s_layers(
+            self.labels.legend, rules.scheme, self._label_year(self.anchor), self.settings.baseline is None
+        )
+        return Plan(steps, layers, self.years, tuple(step.name for step in steps if step.by_stratum), final_after)
+
+    def _label_year(self, year: int) -> int:
+        return min(
+            self.labels.years, key=lambda labelled: abs(labelled - (self.anchor if year == MULTI_YEAR else year))
+        )
+
+    def _composites(self) -> Iterator[Step]:
+        calendar, latest = self.settings.calendar, self.years[-1]
+        for season in self.bands:
+            periods = {year: (season_period(season, year, calendar),) for year in self.years}
+            borrowed = () if latest in self.trained else (season_period(season, latest - 1, calendar),)
+            users = tuple(number for number, each in self.strata.items() if season in each.seasons)
+            yield Step(
+                f"season_{season}",
+                season_calls(self.settings, season),
+                self.years,
+                self.labels.strata_needs(self.years, self.factor),
+                observations={**periods, latest: periods[latest] + borrowed},
+                only_strata=users if self.labels.strata_steps else None,
+            )
+
+    def _quality(self) -> Iterator[Step]:
+        """Counted by month, so that a new scene does not mean reading its whole year again."""
+        starts = {year: self.settings.calendar.start(year) for year in self.years}
+        for month in range(_STATE_PERIODS):
+            periods = {
+                year: (
+                    (start + timedelta(31 * month), min(start + timedelta(31 * month + 31), start.replace(year + 1))),
+                )
+                for year, start in starts.items()
+            }
+            yield Step(f"states_{month}", (Call("compositing.states"),), self.years, observations=periods)
+        needs = tuple(Need(f"states_{n}", same_year(self.years), required="states") for n in range(_STATE_PERIODS))
+        yield Step("quality", (Call("compositing.quality"),), self.years, needs)
+
+    def _on_features(self, name: str, call: Call, years: Iterable[int], factor: int, *needs: Need) -> Step:
+        """A step whose call works on the seasons' features."""
+        years, halo = tuple(years), factor - 1
+        features = Call("compositing.season_features", {"bands": self.bands, "factor": factor})
+        needs += self._season_needs({year: self.composites[year] for year in years}, halo)
+        size = 2 * sum(map(len, self.bands.values())) // factor**2 + 1
+        needs += self.labels.strata_needs(years)
+        return Step(name, (features, call), years, needs, whole_grid=factor > 1, bytes_per_pixel=size)
+
+    def _season_needs(self, years: Years, halo: int = 0) -> tuple[Need, ...]:
+        return tuple(Need(f"season_{season}", years, halo, required="seasons") for season in self.bands)
+
+    def _learning(self, name: str, summarise: Call, train: Call, years: Iterable[int], factor: int) -> Iterator[Step]:
+        """Samples or statistics by tile, and from them the models that `years` use."""
+        teachers = {key: self.teachers[key] for key in sorted({self.model_of[year] for year in years})}
+        taught = sorted({year for years in teachers.values() for year in years})
+        halo = max(factor, self.options.filter_size) - 1
+        labels = Need("reference", {year: (self._label_year(year),) for year in taught}, halo, required="labels")
+        yield replace(
+            self._on_features(f"{name}_samples", summarise, taught, factor, labels),
+            if_empty=f"{self.settings.references[0].path}: no labelled pixel is clear in the seasons in use",
+        )
+        samples = Need(f"{name}_samples", teachers, required="samples", alias="samples")
+        yield Step(f"{name}_model", (train,), tuple(teachers), (samples,), by_tile=False, by_stratum=True)
+
+    def _model_need(self, name: str, years: Iterable[int]) -> Need:
+        return Need(f"{name}_model", {year: (self.model_of[year],) for year in years}, required="model", alias="model")
+
+    def _supervised(self) -> Iterator[Step]:
+        options, classification = self.options, self.settings.classification
+        cleaning = {"generalise": self.lccs, "filter_size": options.filter_size}
+        if classification.classifier == "maximum_likelihood":
+            blocks = {n: max(round(each.area_km / 2 / self.pixel_km), 1) for n, each in self.strata.items()}
+            margins = {n: max(round(options.search_km / each.area_km) - 1, 0) for n, each in self.strata.items()}
+            areas = {"names": self.names, "blocks": blocks}
+            summarise = Call("classification.statistics", areas | cleaning)
+            train = Call(
+                "classification.train_local", areas | {"margins": margins, "prior_weight": options.prior_weight}
+            )
+        else:
+            sampling = {"limit": classification.samples_per_class, "seed": classification.seed}
+            summarise = Call("classification.sample", sampling | cleaning)
+            train = Call("classification.train", {"settings": classification, "names": self.names})
+        years = tuple(self.composites)
+        yield from self._learning("supervised", summarise, train, years, 1)
+        yield self._on_features(
+            "supervised", Call("classification.classify"), years, 1, self._model_need("supervised", years)
+        )
+
+    def _unsupervised(self, name: str, factor: int, years: tuple[int, ...]) -> Iterator[Step]:
+        options, classification = self.options, self.settings.classification
+        sampling = {"limit": classification.samples_per_class, "seed": classification.seed}
+        clustering = {
+            "names": self.names,
+            "sizes": {n: (each.clusters, each.least_cluster_pixels) for n, each in self.strata.items()},
+            "convergence": (options.iterations, options.unchanged_percent),
+            "lccs": self.lccs,
+        }
+        summarise = Call("classification.sample", sampling | {"factor": factor})
+        yield from self._learning(name, summarise, Call("classification.cluster", sampling | clustering), years, factor)
+        assign = Call("classification.assign", {"factor": factor})
+        yield self._on_features(name, assign, years, factor, self._model_need(name, years))
+
+    def _mask_needs(self, years: Iterable[int], names: Iterable[str]) -> tuple[Need, ...]:
+        return tuple(Need(f"{name}_mask", always(years)) for name in names)
+
+    def _baseline(self) -> Iterator[Step]:
+        if self.settings.baseline:
+            yield self.labels.baseline_step(mosaics=self.lccs)
+            return
+        years = (*self.trained, *([MULTI_YEAR] if self.pooled else []))
+        yield from self._unsupervised("unsupervised", 1, years)
+        editions = [each["mask"] for each in configs.load("c3s/baseline.toml")["edition"]]
+        masks = [name for name in editions if name in self.settings.masks]
+        arguments = {"years": self.trained, "pooled_strata": self.pooled, "masks": masks, "factor": self.factor}
+        needs = (
+            Need("supervised", always([TIMELESS], years)),
+            Need("unsupervised", always([TIMELESS], years)),
+            Need("coarse", always([TIMELESS], self.trained), self.factor),
+            Need("reference", always([TIMELESS], [self._label_year(self.anchor)])),
+            *self._mask_needs([TIMELESS], masks),
+            *self.labels.strata_needs([TIMELESS]),
+        )
+        yield Step(
+            "baseline",
+            (Call("classification.baseline", arguments | {"lccs": self.lccs}),),
+            needs=needs,
+            whole_grid=True,
+        )
+
+    def _rules(self) -> MapRules:
+        options, legend = self.options, self.labels.legend
+        confirm = {number: each.confirm_years for number, each in self.strata.items()}
+        return MapRules(
+            scheme=ChangeScheme.of(legend),
+            confirm_years=confirm,
+            anchor=self.anchor,
+            years_before=options.window_years - 1,
+            years_after=max(max(years) for years in confirm.values()) - 1,
+            threshold=options.threshold,
+            buffer_threshold=options.buffer_threshold,
+            year_weights=options.year_weights,
+            masks=tuple(name for name in self.settings.masks if name.startswith("urban_")),
+            nodata=legend.nodata,
+            lccs=self.lccs,
+        )
+
+    def _change(self, rules: MapRules) -> Iterator[Step]:
+        years, factor, anchor = self.years, self.factor, self.anchor
+        around = window(years, rules.years_before, rules.years_after)
+        unfinished = years[-1] if self.archive.span(years[-1:])[1] < _CONFIRMING_SHARE else None
+        # Only the years whose window reaches the unfinished one are told of it, so no other is recomputed when it ends.
+        told = {year: {"unfinished": unfinished} for year in years if unfinished in around[year]}
+        yield Step(
+            "changes",
+            (Call("change_detection.detect", {"rules": rules, "factor": factor}),),
+            years,
+            (Need("coarse", around, required="coarse"), *self.labels.strata_needs(years)),
+            whole_grid=True,
+            by_year=told,
+        )
+        radius = int(self.options.buffer_km / (factor * self.pixel_km) / 2)
+        changes = Need("changes", same_year(years), (radius + _CLEANING_CELLS + 1) * factor, required="changes")
+        yield Step("zones", (Call("change_detection.zones", {"factor": factor, "radius": radius}),), years, (changes,))
+
+        away = {y: tuple(other for other in around[y] if (other >= y) == (y > anchor)) for y in years}
+        yield Step(
+            "delineation",
+            (
+                Call("compositing.change_features", {"bands": self.bands, "anchor": anchor}),
+                Call("classification.classify"),
+            ),
+            years,
+            (
+                Need("zones", same_year(years), required="zones"),
+                *self._season_needs(away),
+                self._model_need("supervised", years),
+                *self.labels.strata_needs(years),
+            ),
+        )
+
+        later, earlier = [y for y in years if y >= anchor], [y for y in reversed(years) if y < anchor]
+        back = [*later[:1], *earlier] if anchor in years else earlier
+        neighbour = {year: (other,) for chain in (later, back) for other, year in pairwise(chain)}
+        crossed = {year: max(year, *other) for year, other in neighbour.items()}
+        spans = {year: (max(around[year][0], years[0]), min(around[year][-1], years[-1]) + 1) for year in years}
+        yield Step(
+            "map",
+            (Call("change_detection.update", {"rules": rules}),),
+            (*later, *earlier),
+            (
+                Need("baseline", always(years), required="baseline"),
+                Need("map", neighbour),
+                Need("zones", {year: (change,) for year, change in crossed.items()}),
+                Need("delineation", {year: (change,) for year, change in crossed.items()}),
+                Need("supervised", {year: around[change] for year, change in crossed.items()}, 1),
+                *self._mask_needs(years, rules.masks),
+                *self.labels.strata_needs(years, 1),
+            ),
+            whole_grid=True,
+            by_year={
+                year: {"change_year": change, "span": spans[change], **told.get(change, {})}
+                for year, change in crossed.items()
+            },
+        )

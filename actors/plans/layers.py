@@ -1,0 +1,30 @@
+"""The layers that every recipe publishes."""
+
+from landstream.common.catalogue import MapLayer
+from landstream.common.labels import UNLABELLED
+from landstream.common.lccs import ChangeScheme, change_names
+from landstream.common.legend import Legend
+
+
+def common_layers(legend: Legend, counting_step: str, scheme: ChangeScheme | None = None) -> tuple[MapLayer, ...]:
+    """The step `map` gives class and probability."""
+    changes = (("no_change", 0), *((name, code) for code, name in change_names().items())) if scheme else ()
+    return (
+        MapLayer("class", "land-cover class", "map", "class", legend.dtype, legend.nodata, "class"),
+        MapLayer("probability", "probability of the class", "map", "probability", "uint8", 255, units="percent"),
+        MapLayer("observation_count", "clear observations in the year", counting_step, "count", "uint16", None),
+        MapLayer(
+            "change_year", "year of the latest change, or 0", "map", "class", "uint16", None, "code",
+            history="change_year",
+        ),
+        MapLayer(
+            "change_type", "type of the latest change, or 0", "map", "class", "uint8" if scheme else "uint32", None,
+            "code", flags=tuple((code, name) for name, code in changes), history="change_type", scheme=scheme,
+        ),
+    )  # fmt: skip
+
+
+def reference_layer(year: int) -> MapLayer:
+    return MapLayer(
+        "reference", f"reference labels of {year}", "reference", "class", "uint16", UNLABELLED, "class", fixed_year=year
+    )

@@ -1,0 +1,136 @@
+"""Gaussian maximum likelihood, from additive statistics (CCI Algorithm 3-7, with the correct log-density)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from landstream.common.arrays import NODATA, Array
+from landstream.common.jit import kernel
+from landstream.common.settings.methods import ClassificationSettings
+
+_LEAST_VARIANCE = 10.0**2
+"""In stored units: no direction is trusted to better than a reflectance of 0.001. This cures singular covariances."""
+_BLOCK = 256
+
+
+@kernel
+def statistics(features: Array, groups: Array, count: int, nodata: int) -> Array:
+    """Exact sums for each of `count` groups of (features, samples) int16, as (count, 3, features, features).
+
+    Over the samples that have both feature i and j: their number, the sum of i, and the sum of i times j.
+    """
+    size = len(features)
+    sums = np.zeros((count, 3, size, size), np.int64)
+    values, known = np.empty(size, np.int64), np.empty(size, np.int64)
+    for sample in range(features.shape[1]):
+        for i in range(size):
+            known[i] = features[i, sample] != nodata
+            values[i] = features[i, sample] * known[i]
+        own = sums[groups[sample]]
+        for i in range(size):
+            for j in range(size):
+                own[0, i, j] += known[i] * known[j]
+                own[1, i, j] += values[i] * known[j]
+                own[2, i, j] += values[i] * values[j]
+    return sums
+
+
+def _scatter(sums: Array) -> tuple[Array, Array]:
+    """The sums of products about the means, and their degrees of freedom."""
+    number, first, second = (sums[..., index, :, :].astype(np.float64) for index in range(3))
+    return second - first * np.swapaxes(first, -1, -2) / np.maximum(number, 1), np.maximum(number - 1, 0)
+
+
+def estimate(sums: Array, wider: Array) -> tuple[Array, Array]:
+    """Means and covariances from (classes, 3, features, features) statistics.
+
+    `wider` holds those of a larger area. A rare class leans on their pooled covariance, with the weight of as many
+    samples as there are features, and a feature that it never shows takes their overall mean and variance.
+    """
+    scatter, freedom = _scatter(sums)
+    pooled_scatter, pooled_freedom = (part.sum(axis=0) for part in _scatter(wider))
+    size = sums.shape[-1]
+    covariances = (scatter + size * pooled_scatter / np.maximum(pooled_freedom, 1)) / (freedom + size)
+    number, total = (np.diagonal(sums[:, index], axis1=1, axis2=2) for index in (0, 1))
+    everything = wider.sum(axis=0)
+    overall = np.diagonal(everything[1]) / np.maximum(np.diagonal(everything[0]), 1)
+    spread = np.diagonal(_scatter(everything)[0]) / np.maximum(np.diagonal(everything[0]), 1)
+    covariances += np.eye(size) * ((number == 0) * spread)[:, None, :]
+    # Pairs of features counted over different samples need not make a valid covariance.
+    variances, axes = np.linalg.eigh(covariances)
+    floor = np.maximum(_LEAST_VARIANCE, -variances[:, :1])
+    covariances = (axes * np.maximum(variances, floor)[:, None, :]) @ np.swapaxes(axes, 1, 2)
+    return np.where(number > 0, total / np.maximum(number, 1), overall), covariances
+
+
+@kernel
+def _log_densities(features: Array, means: Array, whiteners: Array, constants: Array) -> Array:
+    size, pixels = features.shape
+    result = np.empty((len(means), pixels), np.float32)
+    centred, row, distance = (
+        np.zeros((size, _BLOCK), np.float32),
+        np.zeros(_BLOCK, np.float32),
+        np.zeros(_BLOCK, np.float32),
+    )
+    for start in range(0, pixels, _BLOCK):
+        width = min(_BLOCK, pixels - start)
+        for k in range(len(means)):
+            for i in range(size):
+                source, target, mean = features[i, start : start + width], centred[i], means[k, i]
+                for pixel in range(width):
+                    target[pixel] = np.float32(source[pixel]) - mean
+            distance[:] = 0
+            for i in range(size):
+                row[:] = 0
+                for j in range(i + 1):
+                    weight, column = whiteners[k, i, j], centred[j]
+                    for pixel in range(_BLOCK):
+                        row[pixel] += weight * column[pixel]
+                for pixel in range(_BLOCK):
+                    distance[pixel] += row[pixel] * row[pixel]
+            for pixel in range(width):
+                result[k, start + pixel] = constants[k] - np.float32(0.5) * distance[pixel]
+    return result
+
+
+def log_densities(features: Array, means: Array, covariances: Array) -> Array:
+    """(classes, pixels) float32 for (features, pixels) int16. A pixel is judged by the features that it has."""
+    known = features != NODATA
+    if known.all():
+        return _complete(features, means, covariances)
+    packed = np.ascontiguousarray(np.packbits(known, axis=0).T)
+    _, first, pattern = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    result = np.zeros((len(means), features.shape[1]), np.float32)
+    for number, example in enumerate(first):
+        if (have := np.flatnonzero(known[:, example])).size:
+            pixels = np.flatnonzero(pattern == number)
+            result[:, pixels] = _complete(
+                features[np.ix_(have, pixels)], means[:, have], covariances[:, have][:, :, have]
+            )
+    return result
+
+
+def _complete(features: Array, means: Array, covariances: Array) -> Array:
+    factors = np.linalg.cholesky(covariances.astype(np.float64))
+    whiteners = np.stack([solve_triangular(factor, np.eye(len(factor)), lower=True) for factor in factors])
+    constants = -np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1) - len(features) / 2 * np.log(2 * np.pi)
+    as_single = (np.ascontiguousarray(part, np.float32) for part in (means, whiteners, constants))
+    return _log_densities(np.ascontiguousarray(features), *as_single)
+
+
+def posterior(scores: Array) -> Array:
+    """Probabilities from (classes, pixels) logarithms."""
+    odds = np.exp(scores - scores.max(axis=0))
+    return np.asarray(odds / sum(odds))
+
+
+def fit(features: Array, labels: Array, settings: ClassificationSettings) -> dict[str, Array]:
+    """One Gaussian for each class of a set of samples."""
+    sums = statistics(np.ascontiguousarray(features), labels, labels.max() + 1, NODATA)
+    means, covariances = estimate(sums, sums)
+    return {"means": means, "covariances": covariances, "log_priors": np.log(np.bincount(labels)).astype(np.float32)}
+
+
+def predict(model: Mapping[str, Array], features: Array) -> Array:
+    return posterior(log_densities(features, model["means"], model["covariances"]) + model["log_priors"][:, None])

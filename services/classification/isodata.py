@@ -1,0 +1,110 @@
+"""ISODATA clustering (CCI Algorithm 3-10), and labelling the clusters from the reference (C3S Table 3-14)."""
+
+import numpy as np
+
+from landstream import configs
+from landstream.common.arrays import NODATA, Array
+from landstream.common.histograms import summarise
+from landstream.common.jit import kernel
+from landstream.common.rules import decide
+
+_SURPLUS = 1.3
+_BLOCK = 256
+
+
+@kernel
+def nearest(features: Array, centres: Array, nodata: int) -> Array:
+    """The nearest of (clusters, features) centres to each of (features, pixels) int16, by the features it has."""
+    size, pixels = features.shape
+    result = np.zeros(pixels, np.int32)
+    values, known = np.zeros((size, _BLOCK), np.float32), np.zeros((size, _BLOCK), np.float32)
+    distance, least, best = np.zeros(_BLOCK, np.float32), np.zeros(_BLOCK, np.float32), np.zeros(_BLOCK, np.int32)
+    for start in range(0, pixels, _BLOCK):
+        width = min(_BLOCK, pixels - start)
+        for i in range(size):
+            for pixel in range(width):
+                values[i, pixel], known[i, pixel] = features[i, start + pixel], features[i, start + pixel] != nodata
+        least[:] = np.inf
+        for cluster in range(len(centres)):
+            distance[:] = 0
+            for i in range(size):
+                row, have, centre = values[i], known[i], centres[cluster, i]
+                for pixel in range(_BLOCK):
+                    gap = (row[pixel] - centre) * have[pixel]
+                    distance[pixel] += gap * gap
+            for pixel in range(_BLOCK):
+                if distance[pixel] < least[pixel]:
+                    least[pixel], best[pixel] = distance[pixel], cluster
+        result[start : start + width] = best[:width]
+    return result
+
+
+def _means(features: Array, members: Array, centres: Array) -> Array:
+    moved = centres.copy()
+    for index, values in enumerate(features):
+        known = values != NODATA
+        counts = np.bincount(members[known], minlength=len(centres))
+        np.divide(
+            np.bincount(members[known], values[known], len(centres)),
+            counts,
+            moved[:, index],
+            where=counts > 0,
+            casting="unsafe",
+        )
+    return moved
+
+
+def _seeds(features: Array, count: int, rng: np.random.Generator) -> Array:
+    """Samples drawn far apart (k-means++), so that a small, distinct class gets a centre."""
+    known = features != NODATA
+    typical = (features * known).sum(axis=1, dtype=np.int64) / np.maximum(known.sum(axis=1), 1)
+    points = np.where(known, features, typical[:, None]).astype(np.float32)
+    chosen, gaps = [int(rng.integers(points.shape[1]))], np.full(points.shape[1], np.inf)
+    while len(chosen) < count:
+        gaps = np.minimum(gaps, sum((row - row[chosen[-1]]) ** 2 for row in points))
+        if not gaps.any():
+            break
+        chosen.append(int(rng.choice(gaps.size, p=gaps / gaps.sum())))
+    return np.ascontiguousarray(points[:, chosen].T)
+
+
+def cluster(
+    features: Array, most: int, least_pixels: int, iterations: int, unchanged_percent: float, seed: int
+) -> Array:
+    """At most `most` (N) centres of at least `least_pixels` (NB_PIX) samples each, after at most NB_IT iterations.
+
+    It starts with 30 % too many. Whenever T % of the samples stay put, the smallest cluster goes, until N are left.
+    """
+    features = np.ascontiguousarray(features)
+    affordable = max(features.shape[1] // least_pixels, 1)
+    centres = _seeds(features, min(round(_SURPLUS * most), affordable), np.random.default_rng(seed))
+    names, before = np.arange(len(centres)), np.full(features.shape[1], -1)
+    for _ in range(iterations):
+        members = nearest(features, centres, NODATA)
+        centres, sizes = _means(features, members, centres), np.bincount(members, minlength=len(centres))
+        settled, before = 100 * np.mean(names[members] == before) >= unchanged_percent, names[members]
+        keep = (sizes >= least_pixels) | (np.arange(len(sizes)) == sizes.argmax())
+        if settled and keep.all():
+            if len(centres) <= most:
+                break
+            keep[sizes.argmin()] = False
+        centres, names = centres[keep], names[keep]
+    sizes = np.bincount(nearest(features, centres, NODATA), minlength=len(centres))
+    largest = np.sort(np.argsort(-sizes, kind="stable")[:most])
+    return np.asarray(centres[largest[sizes[largest] > 0]])
+
+
+def label_clusters(codes: Array, histograms: Array, lccs: bool) -> dict[str, Array]:
+    """Each cluster's class, ambiguity code and commonest class's percentage, from (classes, clusters) reference pixels.
+
+    The rules that make mosaics speak of LCCS codes. With another legend, the commonest class is the label.
+    """
+    table = configs.load("c3s/cluster_labels.toml")
+    variables = summarise(codes, histograms, table["sums"], two_levels=lccs)
+    code = decide(table["ambiguity"], variables)["code"]
+    label = decide(table["label"], variables | {"code": code})["label"] if lccs else variables["first"]
+    return {
+        "class": label.astype(np.uint16),
+        "ambiguity": code.astype(np.uint8),
+        "probability": np.rint(variables["p1"]).astype(np.uint8),
+    }

@@ -1,0 +1,99 @@
+"""Reading a period's observations and composites for the C3S chain."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from datetime import datetime
+from itertools import groupby
+
+import numpy as np
+
+from landstream.common.arrays import NODATA, SCALE, Array
+from landstream.common.dates import Calendar
+from landstream.common.grid import Window
+from landstream.common.job import Job
+from landstream.common.message import rasters_of
+from landstream.common.observations import Observation, observations
+from landstream.common.scenes import STATE
+from landstream.common.seasons import WEEKS
+from landstream.common.states import State
+from landstream.services.compositing.seasonal import COUNT, Composite, composite, daily_best, weighted_mean
+
+_CACHE_BYTES = 512 << 20
+
+
+def _screened(job: Job) -> Iterator[Observation]:
+    cloudy = {} if job.previous is None else rasters_of(job.previous)
+    for seen in observations(job):
+        flagged = cloudy.get(seen.name)
+        yield seen if flagged is None else replace(seen, state=np.where(flagged, np.uint8(State.CLOUD), seen.state))
+
+
+def _completed(days: Iterable[Observation], starts: list[datetime], shape: tuple[int, int]) -> Iterator[Observation]:
+    """This year's days, then last year's from where each pixel's own end. `starts` are the two periods'."""
+    observed_to = np.full(shape, -1)
+    for seen in days:
+        if seen.time >= starts[0]:
+            observed_to[seen.state != State.INVALID] = (seen.time - starts[0]).days
+            yield seen
+        else:
+            yield replace(seen, state=seen.state * ((seen.time - starts[1]).days > observed_to))
+
+
+def _repeatable(make: Callable[[], Iterable[Observation]]) -> Callable[[], Iterator[Observation]]:
+    """Keeps the first pass in memory for the second, if it is small enough."""
+    kept: list[Observation] | None = None
+
+    def again() -> Iterator[Observation]:
+        nonlocal kept
+        if kept is not None:
+            yield from kept
+            return
+        seen_so_far, size = list[Observation](), 0
+        for seen in make():
+            size += sum(band.nbytes for band in seen.bands.values())
+            seen_so_far = [*seen_so_far, seen] if size <= _CACHE_BYTES else []
+            yield seen
+        kept = seen_so_far if size <= _CACHE_BYTES else None
+
+    return again
+
+
+def period_composite(job: Job, starts: list[datetime], calendar: Calendar, epsilon: float | None) -> Composite:
+    """Of the job's observations: by selection, or without `epsilon` as the weighted mean of 7-day means."""
+    shape = job.window.shape
+
+    def days() -> Iterable[Observation]:
+        best = daily_best(_screened(job))
+        return _completed(best, starts, shape) if job.task.observed[-1].time < starts[0] else best
+
+    if epsilon is not None:
+        return composite(_repeatable(days), shape, epsilon * SCALE)
+
+    def week_of(seen: Observation) -> int:
+        return min((seen.time - calendar.start(calendar.year_of(seen.time))).days // 7, len(WEEKS) - 1)
+
+    return weighted_mean(composite(list(week).copy, shape, None) for _, week in groupby(days(), week_of))
+
+
+def stored_composite(job: Job, step: str, year: int, window: Window, bands: Iterable[str]) -> Composite:
+    """A step's composites over a window. Where no tile has one, the state is invalid."""
+    counts = job.rasters(step, year, window=window, fill=0, columns=(STATE, COUNT))
+    empty: Composite = {STATE: np.zeros(window.shape, np.uint8), COUNT: np.zeros(window.shape, np.int16)}
+    return job.rasters(step, year, window=window, columns=list(bands)) | empty | counts
+
+
+def season_features(
+    job: Job, bands: Mapping[int, list[str]], window: Window, included: Callable[[int], Array] | None = None
+) -> dict[str, Array]:
+    """Each season's `bands` where it was clear. Several years are merged: for each pixel, those that are `included`."""
+    features = {}
+    for season, names in bands.items():
+        step, parts = f"season_{season}", []
+        for year in job.years(step):
+            part = stored_composite(job, step, year, window, names)
+            parts.append(part if included is None else part | {STATE: part[STATE] * included(year)})
+        merged = parts[0] if len(parts) == 1 else weighted_mean(parts) if parts else {STATE: np.zeros(window.shape)}
+        clear = (merged[STATE] >= State.CLEAR_LAND) & (merged[STATE] <= State.CLEAR_SNOW_ICE)
+        for name in names:
+            features[f"{name}/{season}"] = np.where(clear, merged.get(name, NODATA), NODATA).astype(np.int16)
+    return features

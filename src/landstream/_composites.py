@@ -1,0 +1,51 @@
+"""Exporting a seasonal or weekly composite. Only those in use are stored, so it is made from the observations."""
+
+from pathlib import Path
+
+import numpy as np
+
+from landstream.actors.execution import InlineExecutor
+from landstream.actors.plans.c3s import season_calls
+from landstream.actors.plans.inputs import Archive
+from landstream.common.arrays import NODATA, Array
+from landstream.common.config import Folder, load_config
+from landstream.common.errors import ConfigError
+from landstream.common.grid import Window
+from landstream.common.job import Call, Key, Task
+from landstream.common.ledger import open_ledger
+from landstream.common.message import rasters_of
+from landstream.common.observations import UNCERTAINTY
+from landstream.common.seasons import SEASONS, WEEKS, season_period, week_period
+from landstream.services.compositing.seasonal import COUNT_COLUMNS
+from landstream.services.products.bands import Band, write_bands
+from landstream.services.products.maps import Maps
+
+
+def export_composite(folder: Folder, maps: Maps, year: int | str, name: str, path: Path) -> None:
+    kind, _, digits = name.partition("_")
+    if not digits.isdecimal() or int(digits) not in (SEASONS if kind == "season" else WEEKS):
+        raise ConfigError(f"there is no composite {name!r}; they are season_1 to season_16 and week_1 to week_52")
+    record, grid, calendar = maps.year(year), maps.catalogue.grid, maps.catalogue.calendar
+    calls = season_calls(load_config(folder).settings, int(digits))
+    period = (season_period if kind == "season" else week_period)(int(digits), record.year, calendar)
+    if kind == "week":
+        calls = (*calls[:-1], Call("compositing.week", {"calendar": calendar}))
+    executor = InlineExecutor(folder)
+
+    with open_ledger(folder.ledger) as ledger:
+        spectral = Archive(ledger, calendar).bands({calendar.year_of(period[0]), record.year})
+        spectral += sorted(role for role in ledger.scenes.roles(*period) if role.endswith(UNCERTAINTY))
+        bands = [Band(band, band, scale=1e-4) for band in spectral]
+        bands += [Band(column, column.replace("_", " ")) for column in ("state", *COUNT_COLUMNS)]
+
+        def read(window: Window) -> Array:
+            [tile] = grid.tiles(window)
+            task = Task(calls, grid, Key(record.year, *tile), observed=ledger.scenes.observed(tile, *period))
+            found = rasters_of(executor.compute(task)) if any(not layer.is_mask for layer in task.observed) else {}
+            empty = [np.full(window.shape, NODATA if band.scale else 0) for band in bands]
+            return np.stack([found.get(band.name, none) for band, none in zip(bands, empty, strict=True)]).astype(
+                np.int16
+            )
+
+        about = maps.attributes(record) | {"title": f"Composite {name} of {record.year}"}
+        write_bands(path, grid, period, bands, ("int16", NODATA), read, about)

@@ -1,0 +1,56 @@
+"""What the demo simulates for each recipe."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from landstream._demo import files
+from landstream._demo.landscape import Landscape
+from landstream.common.grid import Grid
+
+FIRST_YEAR = 2020
+_FIRST_SCENE, _LAST_SCENE, _REVISIT = datetime(FIRST_YEAR, 1, 6), datetime(2024, 7, 15), timedelta(16)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    grid: Grid
+    """Square, and the same as the project's."""
+    write: Callable[[Path, Grid, Landscape], None]
+    configuration: str
+
+
+def _write_scenes(root: Path, grid: Grid, landscape: Landscape) -> None:
+    for step in range((_LAST_SCENE - _FIRST_SCENE) // _REVISIT + 1):
+        files.write_scene(root, grid, landscape, _FIRST_SCENE + step * _REVISIT)
+
+
+def _scenes_and_points(root: Path, grid: Grid, landscape: Landscape) -> None:
+    _write_scenes(root, grid, landscape)
+    files.write_points(root / "points.csv", grid, landscape.truth(FIRST_YEAR), per_class=150, seed=2)
+
+
+def _gridded(tile: int) -> str:
+    return f"""
+[[source]]
+path = "scenes"
+mask = "cloud"
+
+[reference]
+path = "points.csv"
+year = {FIRST_YEAR}
+
+[grid]
+tile = {tile}
+"""
+
+
+SCENARIOS = {
+    "default": Scenario(
+        Grid("EPSG:32633", (30.0, 0.0, 480_000.0, 0.0, -30.0, 5_100_000.0), 240, 240), _scenes_and_points, _gridded(128)
+    ),
+    "c3s": Scenario(
+        Grid("EPSG:4326", (1 / 360, 0.0, 14.0, 0.0, -1 / 360, 46.0), 120, 120), _scenes_and_points, _gridded(64)
+    ),
+}
