@@ -29,8 +29,10 @@ class Failure:
 
 @cache
 def _service(name: str) -> Any:
-    module = import_module(f"landstream.services.{name}.service")
-    return getattr(module, name.title().replace("_", ""))()
+    """`compositing` is Compositing in its service.py, and `compositing.c3s` is C3sCompositing in its c3s_service.py."""
+    service, _, chain = name.partition(".")
+    module = import_module(f"landstream.services.{service}.{chain}{'_' * bool(chain)}service")
+    return getattr(module, chain.capitalize() + service.title().replace("_", ""))()
 
 
 class ServiceHost:
@@ -42,7 +44,7 @@ class ServiceHost:
         """Run one call of a task's chain. The last one's tables are stored, and their digests returned."""
         if isinstance(previous, Failure):
             return previous
-        service, method = task.calls[index].operation.split(".")
+        service, method = task.calls[index].operation.rsplit(".", 1)
         try:
             job = Job(task, self._folder, self._fetch_model, previous)
             value = getattr(_service(service), method)(job, **task.calls[index].arguments)

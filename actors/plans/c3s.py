@@ -33,7 +33,9 @@ def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
 def season_calls(settings: Settings, season: int) -> tuple[Call, ...]:
     epsilon = settings.c3s.epsilon if settings.c3s.composite == "selection" else None
     screen = (Call("pixel_id.screen"),) if settings.pixel_id.outlier_screen else ()
-    return *screen, Call("compositing.season", {"season": season, "calendar": settings.calendar, "epsilon": epsilon})
+    return *screen, Call(
+        "compositing.c3s.season", {"season": season, "calendar": settings.calendar, "epsilon": epsilon}
+    )
 
 
 class _Planner:
@@ -125,7 +127,8 @@ class _Planner:
         calendar, latest = self.settings.calendar, self.years[-1]
         for season in self.bands:
             periods = {year: (season_period(season, year, calendar),) for year in self.years}
-            borrowed = () if latest in self.trained else (season_period(season, latest - 1, calendar),)
+            is_open = latest not in self.trained and self.archive.last_scene(latest) < periods[latest][0][1]
+            borrowed = (season_period(season, latest - 1, calendar),) if is_open else ()
             users = tuple(number for number, each in self.strata.items() if season in each.seasons)
             yield Step(
                 f"season_{season}",
@@ -146,14 +149,14 @@ class _Planner:
                 )
                 for year, start in starts.items()
             }
-            yield Step(f"states_{month}", (Call("compositing.states"),), self.years, observations=periods)
+            yield Step(f"states_{month}", (Call("compositing.c3s.states"),), self.years, observations=periods)
         needs = tuple(Need(f"states_{n}", same_year(self.years), required="states") for n in range(_STATE_PERIODS))
-        yield Step("quality", (Call("compositing.quality"),), self.years, needs)
+        yield Step("quality", (Call("compositing.c3s.quality"),), self.years, needs)
 
     def _on_features(self, name: str, call: Call, years: Iterable[int], factor: int, *needs: Need) -> Step:
         """A step whose call works on the seasons' features."""
         years, halo = tuple(years), factor - 1
-        features = Call("compositing.season_features", {"bands": self.bands, "factor": factor})
+        features = Call("compositing.c3s.season_features", {"bands": self.bands, "factor": factor})
         needs += self._season_needs({year: self.composites[year] for year in years}, halo)
         size = 2 * sum(map(len, self.bands.values())) // factor**2 + 1
         needs += self.labels.strata_needs(years)
@@ -185,9 +188,9 @@ class _Planner:
             blocks = {n: max(round(each.area_km / 2 / self.pixel_km), 1) for n, each in self.strata.items()}
             margins = {n: max(round(options.search_km / each.area_km) - 1, 0) for n, each in self.strata.items()}
             areas = {"names": self.names, "blocks": blocks}
-            summarise = Call("classification.statistics", areas | cleaning)
+            summarise = Call("classification.c3s.statistics", areas | cleaning)
             train = Call(
-                "classification.train_local", areas | {"margins": margins, "prior_weight": options.prior_weight}
+                "classification.c3s.train_local", areas | {"margins": margins, "prior_weight": options.prior_weight}
             )
         else:
             sampling = {"limit": classification.samples_per_class, "seed": classification.seed}
@@ -209,8 +212,10 @@ class _Planner:
             "lccs": self.lccs,
         }
         summarise = Call("classification.sample", sampling | {"factor": factor})
-        yield from self._learning(name, summarise, Call("classification.cluster", sampling | clustering), years, factor)
-        assign = Call("classification.assign", {"factor": factor})
+        yield from self._learning(
+            name, summarise, Call("classification.c3s.cluster", sampling | clustering), years, factor
+        )
+        assign = Call("classification.c3s.assign", {"factor": factor})
         yield self._on_features(name, assign, years, factor, self._model_need(name, years))
 
     def _mask_needs(self, years: Iterable[int], names: Iterable[str]) -> tuple[Need, ...]:
@@ -235,7 +240,7 @@ class _Planner:
         )
         yield Step(
             "baseline",
-            (Call("classification.baseline", arguments | {"lccs": self.lccs}),),
+            (Call("classification.c3s.baseline", arguments | {"lccs": self.lccs}),),
             needs=needs,
             whole_grid=True,
         )
@@ -265,7 +270,7 @@ class _Planner:
         told = {year: {"unfinished": unfinished} for year in years if unfinished in around[year]}
         yield Step(
             "changes",
-            (Call("change_detection.detect", {"rules": rules, "factor": factor}),),
+            (Call("change_detection.c3s.detect", {"rules": rules, "factor": factor}),),
             years,
             (Need("coarse", around, required="coarse"), *self.labels.strata_needs(years)),
             whole_grid=True,
@@ -273,13 +278,15 @@ class _Planner:
         )
         radius = int(self.options.buffer_km / (factor * self.pixel_km) / 2)
         changes = Need("changes", same_year(years), (radius + _CLEANING_CELLS + 1) * factor, required="changes")
-        yield Step("zones", (Call("change_detection.zones", {"factor": factor, "radius": radius}),), years, (changes,))
+        yield Step(
+            "zones", (Call("change_detection.c3s.zones", {"factor": factor, "radius": radius}),), years, (changes,)
+        )
 
         away = {y: tuple(other for other in around[y] if (other >= y) == (y > anchor)) for y in years}
         yield Step(
             "delineation",
             (
-                Call("compositing.change_features", {"bands": self.bands, "anchor": anchor}),
+                Call("compositing.c3s.change_features", {"bands": self.bands, "anchor": anchor}),
                 Call("classification.classify"),
             ),
             years,
@@ -298,7 +305,7 @@ class _Planner:
         spans = {year: (max(around[year][0], years[0]), min(around[year][-1], years[-1]) + 1) for year in years}
         yield Step(
             "map",
-            (Call("change_detection.update", {"rules": rules}),),
+            (Call("change_detection.c3s.update", {"rules": rules}),),
             (*later, *earlier),
             (
                 Need("baseline", always(years), required="baseline"),

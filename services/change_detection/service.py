@@ -6,15 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from landstream.common.arrays import Array
-from landstream.common.blocks import owned_cells, spread, touched_cells
-from landstream.common.c3s import MapRules
 from landstream.common.columns import WEIGHT, probability_column
 from landstream.common.job import Job
-from landstream.common.labels import UNLABELLED
-from landstream.common.lccs import URBAN_GAIN
 from landstream.common.message import make_message
-from landstream.services.change_detection import coarse, smoothing
-from landstream.services.change_detection.yearly_map import YearlyMap
+from landstream.services.change_detection import smoothing
 
 
 class ChangeDetection:
@@ -50,46 +45,3 @@ class ChangeDetection:
             "probability": np.where(mapped, np.rint(probability * 100), 255).astype(np.uint8),
         }
         return make_message(job.window, layers)
-
-    def detect(self, job: Job, rules: MapRules, factor: int, unfinished: int | None = None) -> pa.Table | None:
-        """The changes that begin in the job's year, in the tile's coarse cells. An `unfinished` year confirms none."""
-        cells, known = owned_cells(job.window, factor), [*job.years("coarse"), job.key.year]
-        years = range(min(known), max(known) + 1)
-        classes = np.stack(
-            [job.raster("coarse", "class", UNLABELLED, np.uint16, year, cells).ravel() for year in years]
-        )
-        confirming = sum(year != unfinished for year in years)
-        numbers = sorted(rules.confirm_years)
-        types = np.array(rules.scheme.types, np.uint8)
-        events = coarse.scan(
-            rules.scheme.groups(classes),
-            years.index(job.key.year),
-            confirming,
-            np.where(types == URBAN_GAIN, np.uint8(0), types),
-            np.array([rules.confirm_years[number] for number in numbers]),
-            np.searchsorted(numbers, job.strata(cells, factor).ravel()),
-        )
-        return make_message(cells, dict(zip(coarse.EVENT_COLUMNS, events, strict=True))) if events.any() else None
-
-    def zones(self, job: Job, factor: int, radius: int) -> pa.Table | None:
-        """The cleaned and buffered changes, at full resolution."""
-        cells = touched_cells(job.window, factor).padded(coarse.CLEANING_HALO + radius)
-        events = {name: job.raster("changes", name, 0, np.uint8, window=cells) for name in coarse.EVENT_COLUMNS}
-        found = {
-            name: spread(values, cells, factor, job.window) for name, values in coarse.zones(events, radius).items()
-        }
-        return make_message(job.window, found) if found["type"].any() else None
-
-    def update(
-        self,
-        job: Job,
-        rules: MapRules,
-        change_year: int | None = None,
-        span: tuple[int, int] = (0, 0),
-        unfinished: int | None = None,
-    ) -> pa.Table:
-        """The baseline, or the neighbouring year's map carried across the changes that begin in `change_year`."""
-        found = YearlyMap.from_neighbour(job, rules)
-        if change_year is not None:
-            found.cross(change_year, range(*span), unfinished)
-        return make_message(job.window, found.columns())

@@ -11,6 +11,8 @@ from landstream.common.settings.methods import ClassificationSettings
 
 _LEAST_VARIANCE = 10.0**2
 """In stored units: no direction is trusted to better than a reflectance of 0.001. This cures singular covariances."""
+_YEAR_TO_YEAR = 200.0
+"""In stored units: what `fit` allows for the differences between years, which one year's samples do not show."""
 _BLOCK = 256
 
 
@@ -129,6 +131,7 @@ def fit(features: Array, labels: Array, settings: ClassificationSettings) -> dic
     """One Gaussian for each class of a set of samples."""
     sums = statistics(np.ascontiguousarray(features), labels, labels.max() + 1, NODATA)
     means, covariances = estimate(sums, sums)
+    covariances += np.eye(len(features)) * _YEAR_TO_YEAR**2
     return {"means": means, "covariances": covariances, "log_priors": np.log(np.bincount(labels)).astype(np.float32)}
 
 

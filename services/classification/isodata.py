@@ -88,6 +88,9 @@ def cluster(
             if len(centres) <= most:
                 break
             keep[sizes.argmin()] = False
+        # A few outliers would capture one centre after another, so those of a cluster that is too small drop out.
+        if (strays := (~keep & (sizes < least_pixels))[members]).any():
+            features, before = np.ascontiguousarray(features[:, ~strays]), before[~strays]
         centres, names = centres[keep], names[keep]
     sizes = np.bincount(nearest(features, centres, NODATA), minlength=len(centres))
     largest = np.sort(np.argsort(-sizes, kind="stable")[:most])

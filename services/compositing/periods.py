@@ -28,15 +28,20 @@ def _screened(job: Job) -> Iterator[Observation]:
         yield seen if flagged is None else replace(seen, state=np.where(flagged, np.uint8(State.CLOUD), seen.state))
 
 
+def _date_in(moment: datetime, start: datetime) -> int:
+    """Orders the dates of a period, and is the same for one date in a leap year and in another."""
+    return (moment.year - start.year) * 10_000 + moment.month * 100 + moment.day
+
+
 def _completed(days: Iterable[Observation], starts: list[datetime], shape: tuple[int, int]) -> Iterator[Observation]:
     """This year's days, then last year's from where each pixel's own end. `starts` are the two periods'."""
     observed_to = np.full(shape, -1)
     for seen in days:
         if seen.time >= starts[0]:
-            observed_to[seen.state != State.INVALID] = (seen.time - starts[0]).days
+            observed_to[seen.state != State.INVALID] = _date_in(seen.time, starts[0])
             yield seen
         else:
-            yield replace(seen, state=seen.state * ((seen.time - starts[1]).days > observed_to))
+            yield replace(seen, state=seen.state * (_date_in(seen.time, starts[1]) > observed_to))
 
 
 def _repeatable(make: Callable[[], Iterable[Observation]]) -> Callable[[], Iterator[Observation]]:

@@ -62,6 +62,8 @@ def write_c3s_netcdf(path: Path, maps: Maps, layer: MapLayer, record: YearStatus
             variable.setncatts({"long_name": long_name, "grid_mapping": "crs"} | limits)
             if modifier:
                 variable.standard_name = f"land_cover_lccs {modifier}"
+            if modifier == "number_of_observations":
+                variable.units = "1"
             if flags:
                 variable.setncatts(
                     {"flag_values": np.array(list(flags), dtype), "flag_meanings": " ".join(flags.values())}

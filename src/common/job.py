@@ -50,7 +50,7 @@ class Stored(NamedTuple):
 
 class Call(NamedTuple):
     operation: str
-    """A service's method, as `service.method`."""
+    """A service's method, as `service.method` or, for one of a published chain, `service.chain.method`."""
     arguments: Mapping[str, Any] = {}
 
 

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from pyproj import CRS, Geod, Proj, Transformer
+from pyproj import CRS, Geod, Transformer
 
 from landstream.common.arrays import Array
 from landstream.common.grid import Grid, Window
@@ -91,21 +91,24 @@ def pixel_metres(grid: Grid) -> float:
 
 def cell_areas_m2(grid: Grid, window: Window) -> Array:
     """The true area on the ground of each pixel of a window."""
-    a, b, _, d, e, _ = grid.transform
+    a, b, _, d, _, _ = grid.transform
     if is_geographic(grid.crs) and b == d == 0:
         edges = grid.to_world(np.arange(window.row, window.bottom + 1), np.zeros(1))[1]
         return np.broadcast_to(np.abs(np.diff(zone_area_m2(edges)) * a / 360)[:, None], window.shape)
-    crs = CRS(grid.crs)
-    # The scale of a projection varies slowly, so it is taken on a lattice and interpolated.
-    lon, lat = to_lonlat(grid, *lattice(window))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        shrink = np.nan_to_num(1 / np.asarray(Proj(crs).get_factors(lon, lat).areal_scale), posinf=0)
+    # The scale of a projection varies slowly, so pixels are measured on a lattice and interpolated.
+    rows, cols = lattice(window)
+
+    def in_space(down: float, across: float) -> Array:
+        lon, lat = to_lonlat(grid, rows + down, cols + across)
+        return np.array(_transformer("EPSG:4979", "EPSG:4978").transform(lon, lat, np.zeros(lon.size)))
+
+    with np.errstate(invalid="ignore"):
+        normal = np.cross(in_space(0.5, 0) - in_space(-0.5, 0), in_space(0, 0.5) - in_space(0, -0.5), axis=0)
+    measured = np.nan_to_num(np.linalg.norm(normal, axis=0), posinf=0).reshape(_OUTLINE_POINTS, -1)
     rows, cols = ((np.arange(size) + 0.5) / size * (_OUTLINE_POINTS - 1) for size in window.shape)
-    steps = np.arange(_OUTLINE_POINTS)
-    across = np.stack([np.interp(cols, steps, line) for line in shrink.reshape(_OUTLINE_POINTS, -1)])
+    across = np.stack([np.interp(cols, np.arange(_OUTLINE_POINTS), line) for line in measured])
     above, weight = rows.astype(int), (rows % 1)[:, None]
-    nominal = abs(a * e - b * d) * crs.axis_info[0].unit_conversion_factor ** 2
-    return np.asarray(nominal * (across[above] * (1 - weight) + across[above + 1] * weight))
+    return np.asarray(across[above] * (1 - weight) + across[above + 1] * weight)
 
 
 def zone_area_m2(latitudes: Array) -> Array:

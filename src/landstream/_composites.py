@@ -29,7 +29,7 @@ def export_composite(folder: Folder, maps: Maps, year: int | str, name: str, pat
     calls = season_calls(load_config(folder).settings, int(digits))
     period = (season_period if kind == "season" else week_period)(int(digits), record.year, calendar)
     if kind == "week":
-        calls = (*calls[:-1], Call("compositing.week", {"calendar": calendar}))
+        calls = (*calls[:-1], Call("compositing.c3s.week", {"calendar": calendar}))
     executor = InlineExecutor(folder)
 
     with open_ledger(folder.ledger) as ledger:

@@ -1,0 +1,54 @@
+"""What the classification operations take from a job."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from landstream.common.arrays import NODATA, Array
+from landstream.common.columns import WEIGHT
+from landstream.common.grid import Window
+from landstream.common.job import Job
+from landstream.common.labels import UNLABELLED
+from landstream.common.lccs import global_level
+from landstream.common.message import metadata_of, rasters_of, window_of
+from landstream.services.classification.erosion import purest
+from landstream.services.classification.samples import Samples, gather
+
+
+def training_labels(job: Job, window: Window, generalise: bool, filter_size: int) -> tuple[Array, Array]:
+    """The reference over a window, and where it is pure enough to train on."""
+    padded = window.padded(filter_size - 1)
+    labels = job.raster("reference", "class", UNLABELLED, np.uint16, window=padded)
+    labels = global_level(labels) if generalise else labels
+    return labels[window.within(padded)], purest(labels, filter_size)[window.within(padded)]
+
+
+def stratum_samples(job: Job, limit: int, names: Mapping[int, list[str]] | None) -> tuple[Samples, Counter[int]] | None:
+    """With each class's count in the reference. A stratum without samples of its own learns from all the others'."""
+    has_own = any(job.key.stratum in result.strata for result in job.results("samples"))
+    stratum = job.key.stratum if has_own else None
+    samples = gather(map(Samples.from_table, job.tables("samples")), stratum, limit)
+    if samples is not None and names is not None:
+        samples = samples.restricted(names[job.key.stratum])
+    if samples is None or not samples.codes.size:
+        return None
+    population: Counter[int] = Counter()
+    for (where, code), count in samples.population.items():
+        population[code] += count * (stratum in (None, where))
+    return samples, population
+
+
+def by_model(job: Job, factor: int = 1) -> Iterator[tuple[pa.Table, dict[str, Array], Array]]:
+    """Each stratum's model, the flat features, and the pixels of that stratum that have any feature of the model."""
+    features = {name: values.ravel() for name, values in rasters_of(job.previous).items()}
+    usable, strata = features[WEIGHT] >= 0, job.strata(window_of(job.previous), factor).ravel()
+    for stratum, model in job.models("model").items():
+        here = usable & (strata == stratum)
+        for name in metadata_of(model)["names"]:
+            here = here & (features[name] == NODATA)
+            if not here.any():
+                break
+        if (pixels := np.flatnonzero(usable & (strata == stratum) & ~here)).size:
+            yield model, features, pixels
