@@ -20,6 +20,7 @@ CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 
 CREATE TABLE files (
     feed TEXT, name TEXT, signature TEXT NOT NULL, settings TEXT NOT NULL, digest TEXT NOT NULL, error TEXT,
+    note TEXT, pairing TEXT,
     PRIMARY KEY (feed, name)
 ) WITHOUT ROWID;
 
