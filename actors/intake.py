@@ -1,6 +1,6 @@
 """Taking new scene files into the store: probe, pin the grid, cut into tiles, record or quarantine."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -10,10 +10,12 @@ from landstream.common import discovery
 from landstream.common.config import Config, recipe_defaults
 from landstream.common.errors import ConfigError, SceneError
 from landstream.common.grid import Grid, Tile
-from landstream.common.hashing import file_signature, fingerprint
+from landstream.common.hashing import fingerprint
 from landstream.common.job import Call, Task
 from landstream.common.ledger import Ledger, facts
-from landstream.common.ledger.scenes import FileRecord, StoredLayer
+from landstream.common.ledger.scenes import INCOMPLETE, FileRecord, StoredLayer
+from landstream.common.pairing import Companion, Companions, Pairing
+from landstream.common.products import IncompleteError, signature_of
 from landstream.common.projection import footprint
 from landstream.common.scenes import FLAG_ROLES, Cut, Layer, SceneFile, feeds_of
 
@@ -27,6 +29,9 @@ class Arrival:
     file: SceneFile
     digest: str
     layers: list[Layer]
+    note: str | None = None
+    pairing: Pairing | None = None
+    companions: list[Companion] = field(default_factory=list)
     tiles: list[dict[Tile, str]] = field(default_factory=list)
     unfinished: int = 0
     failed: bool = False
@@ -45,6 +50,7 @@ class Intake:
         pinned = ledger.database.get(facts.GRID)
         self._grid = pinned.grid if pinned and pinned.settings == self._grid_settings else None
         self._is_regridding = pinned is not None and self._grid is None
+        self._probed: list[tuple[SceneFile, FileRecord]] = []
 
     def probe(self, unsettled: set[str]) -> list[Arrival]:
         """Look into the new and changed files, except those named as still being written."""
@@ -53,18 +59,42 @@ class Intake:
             self._check_regridding()
         known = {} if self._is_regridding else self._ledger.scenes.files()
         files = [file for file in discovery.pending(self._config, self._files, known) if file.name not in unsettled]
+        arrivals = self._probe(files, known)
+        records = self._ledger.scenes.files()
+        current = [
+            (file, record)
+            for file in self._files
+            if (record := records.get((file.feed.name, file.name))) and record.signature == file.signature
+        ]
+        companions = Companions(
+            Companion(record.pairing, record.digest, file.path)
+            for file, record in current
+            if record.pairing and not record.pairing.wants
+        )
+        arrived = {arrival.file.name for arrival in arrivals}
+        arrivals += self._probe([f for f, r in current if f.name not in arrived and _is_outdone(r, companions)], {})
+        for arrival in arrivals:
+            if arrival.pairing:
+                arrival.companions = companions.of(arrival.pairing)
+                arrival.pairing = arrival.pairing.read_with(arrival.companions)
+        return sorted(arrivals, key=lambda arrival: (arrival.layers[0].time, arrival.file.name))
+
+    def _probe(self, files: list[SceneFile], known: Mapping[tuple[str, str], FileRecord]) -> list[Arrival]:
         self._reporter.start("probe", len(files))
         arrivals = []
         tasks = ((file, self._probe_task(file, known.get((file.feed.name, file.name)))) for file in files)
         for file, outcome in self._executor.run(tasks):
             if isinstance(outcome, Failure):
-                self._quarantine(file, outcome)
+                self._probed.append((file, self._set_aside(file, outcome)))
             elif outcome.layers:
-                arrivals.append(Arrival(file, outcome.digest, outcome.layers))
+                arrivals.append(Arrival(file, *outcome))
             else:
-                self._ledger.scenes.note_file(file, self._record(file, outcome.digest))
+                same = known[file.feed.name, file.name] if outcome.layers is None else outcome
+                record = self._record(file, outcome.digest)._replace(note=same.note, pairing=same.pairing)
+                self._ledger.scenes.note_file(file, record)
+                self._probed.append((file, record))
             self._reporter.advance()
-        return sorted(arrivals, key=lambda arrival: (arrival.layers[0].time, arrival.file.name))
+        return arrivals
 
     def _follow_sources(self) -> None:
         stamp = fingerprint(list(self._feeds))
@@ -81,7 +111,7 @@ class Intake:
             )
 
     def _probe_task(self, file: SceneFile, before: FileRecord | None) -> Task:
-        reusable = before and not before.error and before.settings == discovery.ingest_settings(self._config, file.feed)
+        reusable = before and before.digest and before.settings == discovery.ingest_settings(self._config, file.feed)
         arguments = {
             "path": file.path,
             "feed": file.feed,
@@ -109,7 +139,7 @@ class Intake:
                         arrival.tiles[index][tile] = stored.digest
             elif not arrival.failed:
                 arrival.failed = True
-                self._quarantine(arrival.file, outcome)
+                self._set_aside(arrival.file, outcome, arrival.pairing)
             if not arrival.unfinished:
                 self._finish(arrival)
 
@@ -118,6 +148,8 @@ class Intake:
             pinned = self._ledger.database.get(facts.GRID)
             if pinned is not None and pinned.grid != grid:
                 self._ledger.scenes.clear()
+                for file, record in self._probed:
+                    self._ledger.scenes.note_file(file, record)
                 self._ledger.database.put(facts.CATALOGUE, None)
             self._ledger.database.put(facts.GRID, facts.PinnedGrid(grid, self._grid_settings))
 
@@ -127,7 +159,7 @@ class Intake:
         tiles = grid.tiles(footprint(layers[0].grid, grid))
         if not tiles:
             cause = "it lies outside the project's grid; set grid.bounds to include it"
-            self._quarantine(file, Failure(SceneError, cause))
+            self._set_aside(file, Failure(SceneError, cause))
             self._reporter.advance()
             return
         halo = self._config.settings.pixel_id.cloud_buffer if set(layers[0].roles) & set(FLAG_ROLES) else 0
@@ -156,18 +188,33 @@ class Intake:
         with self._ledger.database.transaction():
             self._reporter.advance()
             # A file that changed while it was read is taken up again by the next update.
-            if not arrival.failed and (not file.path.exists() or file_signature(file.path) == file.signature):
+            if not arrival.failed and (not file.path.exists() or signature_of(file.path) == file.signature):
                 layers = map(StoredLayer, arrival.layers, arrival.tiles)
-                record = self._record(file, arrival.digest)
+                record = self._record(file, arrival.digest)._replace(note=arrival.note, pairing=arrival.pairing)
                 self._ledger.scenes.add(file, record, layers, self._feeds, self._present)
                 self._reporter.count("ingest")
 
-    def _record(self, file: SceneFile, digest: str, error: str | None = None) -> FileRecord:
-        return FileRecord(file.signature, discovery.ingest_settings(self._config, file.feed), digest, error)
+    def _record(self, file: SceneFile, digest: str) -> FileRecord:
+        return FileRecord(file.signature, discovery.ingest_settings(self._config, file.feed), digest)
 
-    def _quarantine(self, file: SceneFile, failure: Failure) -> None:
-        if failure.kind not in (SceneError, None):
+    def _set_aside(self, file: SceneFile, failure: Failure, pairing: Pairing | None = None) -> FileRecord:
+        """Let a file wait, or put it in quarantine."""
+        if failure.kind not in (SceneError, IncompleteError, None):
             raise failure.as_error(file.name)
+        record = self._record(file, "")._replace(pairing=pairing)
         with self._ledger.database.transaction():
-            self._ledger.scenes.note_file(file, self._record(file, "", failure.cause))
-            self._reporter.count("quarantine")
+            if failure.kind is IncompleteError:
+                record = record._replace(note=f"{INCOMPLETE}: {failure.cause}")
+            else:
+                record = record._replace(error=failure.cause)
+                self._reporter.count("quarantine")
+            self._ledger.scenes.note_file(file, record)
+        return record
+
+
+def _is_outdone(record: FileRecord, companions: Companions) -> bool:
+    """Whether a scene should be read again with the companions now at hand. One that failed has nothing to lose."""
+    if not record.pairing or not record.pairing.wants:
+        return False
+    found = companions.of(record.pairing)
+    return record.pairing.gains_from(found) if record.digest else record.pairing.read_with(found) != record.pairing

@@ -8,7 +8,8 @@ import numpy as np
 
 from landstream.common.arrays import NODATA, Array
 from landstream.common.grid import Grid, Window
-from landstream.common.scenes import FLAG_ROLES, Feed, Layer
+from landstream.common.products import digest_of
+from landstream.common.scenes import FLAG_ROLES, Contents, Feed, Layer
 from landstream.services.ingest import acquisition, bands, sensors
 from landstream.services.ingest.rasters import RASTER_SUFFIXES, Raster, open_raster
 from landstream.services.ingest.resampling import Masked, mean, mode, resample
@@ -20,7 +21,13 @@ class GriddedReader:
     def accepts(self, path: Path) -> bool:
         return path.suffix.lower() in RASTER_SUFFIXES
 
-    def probe(self, path: Path, feed: Feed) -> list[Layer]:
+    def digest(self, path: Path) -> str:
+        return digest_of(path)
+
+    def probe(self, path: Path, feed: Feed) -> Contents:
+        return Contents(self._layers(path, feed))
+
+    def _layers(self, path: Path, feed: Feed) -> list[Layer]:
         source = feed.source
         with open_raster(path, source.crs) as raster:
             if "landstream_recipe" in raster.tags:  # One of our own maps, exported among the scenes.

@@ -9,19 +9,26 @@ from typing import Protocol
 from landstream.common.arrays import Array
 from landstream.common.errors import ConfigError, suggestion
 from landstream.common.grid import Grid, Window
-from landstream.common.scenes import Feed, Layer
+from landstream.common.scenes import Contents, Feed, Layer
 from landstream.services.ingest.gridded import GriddedReader
 from landstream.services.ingest.rasters import UnreadableError
 
 ENTRY_POINT_GROUP = "landstream.readers"
 
 
+class NoReaderError(UnreadableError):
+    pass
+
+
 class Reader(Protocol):
     def accepts(self, path: Path) -> bool:
-        """By the name alone."""
+        """By the name or a glance inside. The path is a file, an archive or a product folder."""
 
-    def probe(self, path: Path, feed: Feed) -> list[Layer]:
-        """What the file holds. Nothing, if it is not a scene."""
+    def digest(self, path: Path) -> str:
+        """Names the content. It comes first, so it is the place to raise IncompleteError."""
+
+    def probe(self, path: Path, feed: Feed) -> Contents:
+        """What the file holds. No layers, if it is not a scene."""
 
     def cut(
         self, path: Path, feed: Feed, layers: list[Layer], grid: Grid, windows: list[Window]
@@ -45,4 +52,4 @@ def reader_for(path: Path, feed: Feed) -> Reader:
     for reader in _installed().values():
         if reader.accepts(path):
             return reader
-    raise UnreadableError("no reader takes this kind of file")
+    raise NoReaderError("no reader takes this kind of file")

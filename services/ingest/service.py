@@ -13,17 +13,17 @@ from landstream.common.arrays import SCALE
 from landstream.common.dates import Calendar
 from landstream.common.errors import ConfigError, LandstreamError, SceneError
 from landstream.common.grid import Grid
-from landstream.common.hashing import digest_file
 from landstream.common.job import Job
 from landstream.common.labels import UNLABELLED, Codes, ReferenceSurvey
 from landstream.common.message import make_message
+from landstream.common.products import ARCHIVE_SUFFIXES
 from landstream.common.scenes import Cut, Feed, Probe
 from landstream.common.settings.grid import GridSettings
 from landstream.common.settings.labels import LabelFile, Reference
 from landstream.services.ingest import project_grid, survey
 from landstream.services.ingest.label_maps import named_in_errors, open_labels
 from landstream.services.ingest.rasters import UnreadableError, open_raster
-from landstream.services.ingest.readers import reader_for
+from landstream.services.ingest.readers import NoReaderError, reader_for
 
 
 @contextmanager
@@ -42,8 +42,14 @@ def _blamed_on_the_scene() -> Iterator[None]:
 class Ingest:
     def probe(self, job: Job, path: Path, feed: Feed, ingested_digest: str | None) -> Probe:
         with _blamed_on_the_scene():
-            digest = digest_file(path)
-            return Probe(digest, None if digest == ingested_digest else reader_for(path, feed).probe(path, feed))
+            try:
+                reader = reader_for(path, feed)
+            except NoReaderError:
+                if path.suffix.lower() in ARCHIVE_SUFFIXES:
+                    return Probe("", [], "no known product")
+                raise
+            digest = reader.digest(path)
+            return Probe(digest, None) if digest == ingested_digest else Probe(digest, *reader.probe(path, feed))
 
     def cut(self, job: Job, path: Path, feed: Feed, cut: Cut, halo: int) -> list[pa.Table | None]:
         """A message for each layer and window, with `halo` more pixels around it."""

@@ -2,16 +2,17 @@
 
 import glob
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from landstream.common.config import Config, Folder
-from landstream.common.hashing import file_signature, fingerprint
+from landstream.common.hashing import fingerprint
 from landstream.common.ledger.scenes import FileRecord
+from landstream.common.products import ARCHIVE_SUFFIXES, FOLDER_SUFFIXES, is_product_folder, signature_of
 from landstream.common.scenes import Feed, SceneFile, feeds_of
 from landstream.common.versions import INGEST_VERSION
 
-SCENE_SUFFIXES = {".tif", ".tiff", ".jp2", ".nc", ".nc4"}
+SCENE_SUFFIXES = {".tif", ".tiff", ".jp2", ".nc", ".nc4", *FOLDER_SUFFIXES, *ARCHIVE_SUFFIXES}
 _NEVER_SCENES = {".xml", ".ovr", ".msk", ".tfw", ".prj", ".json", ".md", ".txt", ".csv", ".toml", ".png", ".jpg", ".db"}
 _UNFINISHED = {".part", ".partial", ".tmp", ".crdownload", ".filepart"}
 _SHAPEFILE_PARTS = (".dbf", ".prj", ".cpg")
@@ -23,11 +24,20 @@ def _walk(folder: Path) -> Iterator[Path]:
         real = here.resolve()
         # A link to a folder above would be followed for ever.
         folders[:] = [name for name in folders if name[0] != "." and not real.is_relative_to((here / name).resolve())]
-        yield from (here / name for name in names)
+        products = [name for name in folders if is_product_folder(here / name)]
+        folders[:] = [name for name in folders if name not in products]
+        yield from (here / name for name in names + products)
+
+
+def _scenes_at(match: Path) -> Iterable[Path]:
+    """A glob that reaches into a product folder means the product."""
+    if product := next(filter(is_product_folder, [match, *match.parents]), None):
+        return [product]
+    return _walk(match) if match.is_dir() else [match]
 
 
 def matching_files(folder: Folder, pattern: str, any_suffix: bool = False) -> list[Path]:
-    """The scene files of a file, a folder with its subfolders, or a glob."""
+    """The scene files and products of a file, a folder with its subfolders, or a glob."""
     target = folder.resolve(pattern)
     if target.is_file():
         return [target]
@@ -36,7 +46,7 @@ def matching_files(folder: Folder, pattern: str, any_suffix: bool = False) -> li
     else:
         written = os.path.expanduser(pattern.replace("\\", "/"))  # noqa: PTH111
         matches = [folder.resolve(name) for name in glob.iglob(written, root_dir=folder.root, recursive=True)]  # noqa: PTH207
-    files = {file for match in matches for file in (_walk(match) if match.is_dir() else [match])}
+    files = {file for match in matches for file in _scenes_at(match)}
     return sorted(file for file in files if _may_be_scene(file, any_suffix))
 
 
@@ -59,7 +69,7 @@ def scan(config: Config) -> list[SceneFile]:
             if path in others or (path in masks and not feed.masks):
                 continue
             try:
-                signature = file_signature(path)
+                signature = signature_of(path)
             except OSError:  # It went away after it was listed.
                 continue
             name = path.relative_to(folder.root) if path.is_relative_to(folder.root) else path

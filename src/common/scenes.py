@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from landstream.common.grid import Grid, Window
+from landstream.common.pairing import Pairing
 from landstream.common.settings.sources import Source
 
 STATE = "state"
@@ -82,6 +83,17 @@ class Probe(NamedTuple):
     digest: str
     layers: list[Layer] | None
     """None if the file is the one that was already ingested."""
+    note: str | None = None
+    pairing: Pairing | None = None
+
+
+class Contents(NamedTuple):
+    """What a reader finds in a file."""
+
+    layers: list[Layer]
+    note: str | None = None
+    """Why a sound product has no layers, such as `night`."""
+    pairing: Pairing | None = None
 
 
 class Cut(NamedTuple):

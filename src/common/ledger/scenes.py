@@ -4,12 +4,18 @@ from collections.abc import Container, Iterable, Mapping
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
+from pydantic import TypeAdapter
+
 from landstream.common.grid import Tile
+from landstream.common.hashing import fingerprint
 from landstream.common.ledger.database import Database
 from landstream.common.ledger.standing import ACTIVE, WAITING, Entry, Standing, standings
+from landstream.common.pairing import Pairing
 from landstream.common.scenes import FLAG_ROLES, Feed, Layer, Observed, SceneFile
 
 _USED = f"standing = '{ACTIVE}' AND roles NOT IN {FLAG_ROLES}"
+_PAIRING = TypeAdapter(Pairing)
+INCOMPLETE = "incomplete"
 
 
 class FileRecord(NamedTuple):
@@ -17,6 +23,19 @@ class FileRecord(NamedTuple):
     settings: str
     digest: str
     error: str | None = None
+    """Why it is in quarantine."""
+    note: str | None = None
+    """An outcome that is no fault, such as `night`, or `incomplete: ` and what is missing."""
+    pairing: Pairing | None = None
+
+    @property
+    def is_incomplete(self) -> bool:
+        return (self.note or "").startswith(INCOMPLETE)
+
+    @property
+    def content(self) -> str:
+        """Names all the bytes that its layers were made from."""
+        return fingerprint(self.digest, self.pairing.used) if self.pairing and self.pairing.used else self.digest
 
 
 class StoredLayer(NamedTuple):
@@ -34,11 +53,16 @@ class Scenes:
 
     def files(self) -> dict[tuple[str, str], FileRecord]:
         """By feed and file name."""
-        rows = self._database.execute("SELECT feed, name, signature, settings, digest, error FROM files")
-        return {(row[0], row[1]): FileRecord(*row[2:]) for row in rows}
+        rows = self._database.execute("SELECT feed, name, signature, settings, digest, error, note, pairing FROM files")
+        return {
+            (row[0], row[1]): FileRecord(*row[2:7])._replace(pairing=row[7] and _PAIRING.validate_json(row[7]))
+            for row in rows
+        }
 
     def note_file(self, file: SceneFile, record: FileRecord) -> None:
-        self._database.execute("REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?)", file.feed.name, file.name, *record)
+        pairing = _PAIRING.dump_json(record.pairing).decode() if record.pairing else None
+        query = "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+        self._database.execute(query, file.feed.name, file.name, *record[:-1], pairing)
 
     def layer_files(self) -> set[tuple[str, str]]:
         return set(self._database.execute("SELECT DISTINCT feed, name FROM layers"))
@@ -58,7 +82,7 @@ class Scenes:
         feed = file.feed.name
         with self._database.transaction():
             # The same bytes read under other settings may have had other times.
-            days = self._remove("feed = ? AND name = ? AND content = ?", feed, file.name, record.digest)
+            days = self._remove("feed = ? AND name = ? AND content = ?", feed, file.name, record.content)
             stored = list(layers)
             for layer, _ in stored:
                 time, version = layer.time.isoformat(), _sortable(layer.version)
@@ -66,14 +90,14 @@ class Scenes:
                 rivals = self._database.execute(
                     "SELECT id, name, roles FROM layers WHERE time = ? AND feed = ? AND footprint = ? AND version <= ? "
                     "AND (platform IN (?, '') OR ? = '') AND content != ?",
-                    *(time, feed, layer.footprint, version, layer.platform, layer.platform, record.digest),
+                    *(time, feed, layer.footprint, version, layer.platform, layer.platform, record.content),
                 )
                 for rival, name, roles in rivals:
                     if set(roles.split()) <= set(layer.roles) and (feed, name) not in present:
                         self._remove("id = ?", rival)
                         self._database.execute("DELETE FROM files WHERE feed = ? AND name = ?", feed, name)
             for layer, tiles in stored:
-                self._insert(file, record.digest, layer, tiles)
+                self._insert(file, record.content, layer, tiles)
             self.note_file(file, record)
             self.reconcile(feeds, days)
 

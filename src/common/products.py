@@ -1,0 +1,37 @@
+"""Scenes that are more than one file: product folders and archives. Each counts as one path."""
+
+from pathlib import Path
+
+from landstream.common.errors import SceneError
+from landstream.common.hashing import digest_file, file_signature, fingerprint
+
+FOLDER_SUFFIXES = {".sen3"}
+"""Discovery does not look for scenes inside such a folder."""
+ARCHIVE_SUFFIXES = {".zip", ".tar"}
+
+
+class IncompleteError(SceneError):
+    """Part of a product has not arrived. It waits, and is looked at again when it changes."""
+
+
+def is_product_folder(path: Path) -> bool:
+    return path.suffix.lower() in FOLDER_SUFFIXES and path.is_dir()
+
+
+def members_of(folder: Path) -> dict[str, Path]:
+    """A folder's files by their relative names, in order. Hidden ones are transfers in progress, or litter."""
+    files = (path for path in sorted(folder.rglob("*")) if path.name[0] != "." and path.is_file())
+    return {path.relative_to(folder).as_posix(): path for path in files}
+
+
+def signature_of(path: Path) -> str:
+    """Changes whenever the content of a file or a folder may have."""
+    if not path.is_dir():
+        return file_signature(path)
+    return fingerprint({name: file_signature(member) for name, member in members_of(path).items()})
+
+
+def digest_of(path: Path) -> str:
+    if not path.is_dir():
+        return digest_file(path)
+    return fingerprint({name: digest_file(member) for name, member in members_of(path).items()})
