@@ -25,13 +25,15 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!landstream/proto/landstream.proto\x12\rlandstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x12\n\x10GetStatusRequest\"A\n\x0bSceneCounts\x12\x0c\n\x04\x64one\x18\x01 \x01(\x04\x12\x0f\n\x07waiting\x18\x02 \x01(\x04\x12\x13\n\x0bquarantined\x18\x03 \x01(\x04\"`\n\nYearRecord\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12\x14\n\x0c\x63onsolidated\x18\x02 \x01(\x08\x12.\n\nlast_scene\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"/\n\x10QuarantinedScene\x12\x0c\n\x04path\x18\x01 \x01(\t\x12\r\n\x05\x63\x61use\x18\x02 \x01(\t\"\xf0\x01\n\x06Status\x12*\n\x06scenes\x18\x01 \x01(\x0b\x32\x1a.landstream.v1.SceneCounts\x12\r\n\x05years\x18\x02 \x03(\x05\x12\x12\n\nup_to_date\x18\x03 \x01(\x08\x12*\n\x07records\x18\x04 \x03(\x0b\x32\x19.landstream.v1.YearRecord\x12\x33\n\nquarantine\x18\x05 \x03(\x0b\x32\x1f.landstream.v1.QuarantinedScene\x12\x15\n\rmodel_version\x18\x06 \x01(\t\x12\r\n\x05\x65rror\x18\x07 \x01(\t\x12\x10\n\x08unpaired\x18\x08 \x03(\t\"\'\n\x14GetTileStatusRequest\x12\x0f\n\x07tile_id\x18\x01 \x01(\t\"B\n\x06\x42ounds\x12\x0c\n\x04west\x18\x01 \x01(\x01\x12\r\n\x05south\x18\x02 \x01(\x01\x12\x0c\n\x04\x65\x61st\x18\x03 \x01(\x01\x12\r\n\x05north\x18\x04 \x01(\x01\"\x93\x01\n\nTileStatus\x12\x0f\n\x07tile_id\x18\x01 \x01(\t\x12%\n\x06\x62ounds\x18\x02 \x01(\x0b\x32\x15.landstream.v1.Bounds\x12\r\n\x05stage\x18\x03 \x01(\t\x12\x0e\n\x06scenes\x18\x04 \x01(\x04\x12.\n\nlast_scene\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"9\n\x10ListTilesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\"V\n\x11ListTilesResponse\x12(\n\x05tiles\x18\x01 \x03(\x0b\x32\x19.landstream.v1.TileStatus\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t2\xf2\x01\n\nLandstream\x12\x43\n\tGetStatus\x12\x1f.landstream.v1.GetStatusRequest\x1a\x15.landstream.v1.Status\x12O\n\rGetTileStatus\x12#.landstream.v1.GetTileStatusRequest\x1a\x19.landstream.v1.TileStatus\x12N\n\tListTiles\x12\x1f.landstream.v1.ListTilesRequest\x1a .landstream.v1.ListTilesResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!landstream/proto/landstream.proto\x12\rlandstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x12\n\x10GetStatusRequest\"A\n\x0bSceneCounts\x12\x0c\n\x04\x64one\x18\x01 \x01(\x04\x12\x0f\n\x07waiting\x18\x02 \x01(\x04\x12\x13\n\x0bquarantined\x18\x03 \x01(\x04\"`\n\nYearRecord\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12\x14\n\x0c\x63onsolidated\x18\x02 \x01(\x08\x12.\n\nlast_scene\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"/\n\x10QuarantinedScene\x12\x0c\n\x04path\x18\x01 \x01(\t\x12\r\n\x05\x63\x61use\x18\x02 \x01(\t\"\xd8\x02\n\x06Status\x12*\n\x06scenes\x18\x01 \x01(\x0b\x32\x1a.landstream.v1.SceneCounts\x12\r\n\x05years\x18\x02 \x03(\x05\x12\x12\n\nup_to_date\x18\x03 \x01(\x08\x12*\n\x07records\x18\x04 \x03(\x0b\x32\x19.landstream.v1.YearRecord\x12\x33\n\nquarantine\x18\x05 \x03(\x0b\x32\x1f.landstream.v1.QuarantinedScene\x12\x15\n\rmodel_version\x18\x06 \x01(\t\x12\r\n\x05\x65rror\x18\x07 \x01(\t\x12\x10\n\x08unpaired\x18\x08 \x03(\t\x12\x35\n\x08outcomes\x18\t \x03(\x0b\x32#.landstream.v1.Status.OutcomesEntry\x1a/\n\rOutcomesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\'\n\x14GetTileStatusRequest\x12\x0f\n\x07tile_id\x18\x01 \x01(\t\"B\n\x06\x42ounds\x12\x0c\n\x04west\x18\x01 \x01(\x01\x12\r\n\x05south\x18\x02 \x01(\x01\x12\x0c\n\x04\x65\x61st\x18\x03 \x01(\x01\x12\r\n\x05north\x18\x04 \x01(\x01\"\x93\x01\n\nTileStatus\x12\x0f\n\x07tile_id\x18\x01 \x01(\t\x12%\n\x06\x62ounds\x18\x02 \x01(\x0b\x32\x15.landstream.v1.Bounds\x12\r\n\x05stage\x18\x03 \x01(\t\x12\x0e\n\x06scenes\x18\x04 \x01(\x04\x12.\n\nlast_scene\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"9\n\x10ListTilesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\"V\n\x11ListTilesResponse\x12(\n\x05tiles\x18\x01 \x03(\x0b\x32\x19.landstream.v1.TileStatus\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t2\xf2\x01\n\nLandstream\x12\x43\n\tGetStatus\x12\x1f.landstream.v1.GetStatusRequest\x1a\x15.landstream.v1.Status\x12O\n\rGetTileStatus\x12#.landstream.v1.GetTileStatusRequest\x1a\x19.landstream.v1.TileStatus\x12N\n\tListTiles\x12\x1f.landstream.v1.ListTilesRequest\x1a .landstream.v1.ListTilesResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'landstream.proto.landstream_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_STATUS_OUTCOMESENTRY']._loaded_options = None
+  _globals['_STATUS_OUTCOMESENTRY']._serialized_options = b'8\001'
   _globals['_GETSTATUSREQUEST']._serialized_start=85
   _globals['_GETSTATUSREQUEST']._serialized_end=103
   _globals['_SCENECOUNTS']._serialized_start=105
@@ -41,17 +43,19 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_QUARANTINEDSCENE']._serialized_start=270
   _globals['_QUARANTINEDSCENE']._serialized_end=317
   _globals['_STATUS']._serialized_start=320
-  _globals['_STATUS']._serialized_end=560
-  _globals['_GETTILESTATUSREQUEST']._serialized_start=562
-  _globals['_GETTILESTATUSREQUEST']._serialized_end=601
-  _globals['_BOUNDS']._serialized_start=603
-  _globals['_BOUNDS']._serialized_end=669
-  _globals['_TILESTATUS']._serialized_start=672
-  _globals['_TILESTATUS']._serialized_end=819
-  _globals['_LISTTILESREQUEST']._serialized_start=821
-  _globals['_LISTTILESREQUEST']._serialized_end=878
-  _globals['_LISTTILESRESPONSE']._serialized_start=880
-  _globals['_LISTTILESRESPONSE']._serialized_end=966
-  _globals['_LANDSTREAM']._serialized_start=969
-  _globals['_LANDSTREAM']._serialized_end=1211
+  _globals['_STATUS']._serialized_end=664
+  _globals['_STATUS_OUTCOMESENTRY']._serialized_start=617
+  _globals['_STATUS_OUTCOMESENTRY']._serialized_end=664
+  _globals['_GETTILESTATUSREQUEST']._serialized_start=666
+  _globals['_GETTILESTATUSREQUEST']._serialized_end=705
+  _globals['_BOUNDS']._serialized_start=707
+  _globals['_BOUNDS']._serialized_end=773
+  _globals['_TILESTATUS']._serialized_start=776
+  _globals['_TILESTATUS']._serialized_end=923
+  _globals['_LISTTILESREQUEST']._serialized_start=925
+  _globals['_LISTTILESREQUEST']._serialized_end=982
+  _globals['_LISTTILESRESPONSE']._serialized_start=984
+  _globals['_LISTTILESRESPONSE']._serialized_end=1070
+  _globals['_LANDSTREAM']._serialized_start=1073
+  _globals['_LANDSTREAM']._serialized_end=1315
 # @@protoc_insertion_point(module_scope)

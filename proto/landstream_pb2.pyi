@@ -42,7 +42,14 @@ class QuarantinedScene(_message.Message):
     def __init__(self, path: _Optional[str] = ..., cause: _Optional[str] = ...) -> None: ...
 
 class Status(_message.Message):
-    __slots__ = ("scenes", "years", "up_to_date", "records", "quarantine", "model_version", "error", "unpaired")
+    __slots__ = ("scenes", "years", "up_to_date", "records", "quarantine", "model_version", "error", "unpaired", "outcomes")
+    class OutcomesEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
     SCENES_FIELD_NUMBER: _ClassVar[int]
     YEARS_FIELD_NUMBER: _ClassVar[int]
     UP_TO_DATE_FIELD_NUMBER: _ClassVar[int]
@@ -51,6 +58,7 @@ class Status(_message.Message):
     MODEL_VERSION_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
     UNPAIRED_FIELD_NUMBER: _ClassVar[int]
+    OUTCOMES_FIELD_NUMBER: _ClassVar[int]
     scenes: SceneCounts
     years: _containers.RepeatedScalarFieldContainer[int]
     up_to_date: bool
@@ -59,7 +67,8 @@ class Status(_message.Message):
     model_version: str
     error: str
     unpaired: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, scenes: _Optional[_Union[SceneCounts, _Mapping]] = ..., years: _Optional[_Iterable[int]] = ..., up_to_date: _Optional[bool] = ..., records: _Optional[_Iterable[_Union[YearRecord, _Mapping]]] = ..., quarantine: _Optional[_Iterable[_Union[QuarantinedScene, _Mapping]]] = ..., model_version: _Optional[str] = ..., error: _Optional[str] = ..., unpaired: _Optional[_Iterable[str]] = ...) -> None: ...
+    outcomes: _containers.ScalarMap[str, str]
+    def __init__(self, scenes: _Optional[_Union[SceneCounts, _Mapping]] = ..., years: _Optional[_Iterable[int]] = ..., up_to_date: _Optional[bool] = ..., records: _Optional[_Iterable[_Union[YearRecord, _Mapping]]] = ..., quarantine: _Optional[_Iterable[_Union[QuarantinedScene, _Mapping]]] = ..., model_version: _Optional[str] = ..., error: _Optional[str] = ..., unpaired: _Optional[_Iterable[str]] = ..., outcomes: _Optional[_Mapping[str, str]] = ...) -> None: ...
 
 class GetTileStatusRequest(_message.Message):
     __slots__ = ("tile_id",)

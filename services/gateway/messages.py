@@ -32,6 +32,7 @@ def encode_status(status: Status) -> pb.Status:
         unpaired=status.unpaired[:_LISTED],
         model_version=status.model_version,
         error=status.error,
+        outcomes=dict(status.outcomes[:_LISTED]),
     )
 
 
@@ -44,6 +45,7 @@ def decode_status(message: pb.Status) -> Status:
         tuple(message.unpaired),
         message.model_version or None,
         message.error or None,
+        tuple(sorted(message.outcomes.items())),
     )
 
 

@@ -41,6 +41,8 @@ class Status:
     model_version: str | None
     error: str | None
     """Why the last update stopped, if it did."""
+    outcomes: tuple[tuple[str, str], ...] = ()
+    """The path and the outcome of each product that is incomplete, or sound but of no use, as at night."""
 
     @property
     def years(self) -> list[int]:
@@ -58,6 +60,7 @@ class Status:
             ],
             "quarantine": [vars(entry) for entry in self.quarantine],
             "unpaired": list(self.unpaired),
+            "outcomes": [{"path": path, "outcome": outcome} for path, outcome in self.outcomes],
             "model_version": self.model_version,
             "error": self.error,
         }
@@ -100,6 +103,8 @@ def read_status(config: Config) -> Status:
             for file in files
             if (key := (file.feed.name, file.name)) not in retried and (cause := known[key].error)
         )
+        read = [(file.name, known[key]) for file in files if (key := (file.feed.name, file.name)) not in retried]
+        waiting += sum(record.is_incomplete for _, record in read)
         catalogue = ledger.database.get(facts.CATALOGUE)
         return Status(
             scenes=SceneCounts(ledger.scenes.acquisitions(), waiting, len(quarantine)),
@@ -109,6 +114,7 @@ def read_status(config: Config) -> Status:
             unpaired=unpaired,
             model_version=catalogue.model_version if catalogue else None,
             error=ledger.database.get(facts.ERROR),
+            outcomes=tuple(sorted((name, record.note) for name, record in read if record.note)),
         )
 
 

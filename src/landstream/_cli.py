@@ -175,6 +175,7 @@ def _summary(current: "Status") -> list[str]:
 def _problems(current: "Status") -> list[str]:
     lines = [f"quarantined: {entry.path}: {entry.cause}" for entry in current.quarantine]
     lines += [f"waiting for its mask: {path}" for path in current.unpaired]
+    lines += [f"{path}: {outcome}" for path, outcome in current.outcomes]
     return lines[:_LISTED] + [f"and {len(lines) - _LISTED} more"] * (len(lines) > _LISTED)
 
 
