@@ -36,7 +36,7 @@ class Builder:
         tiles = (self._grid.tiles() if step.whole_grid else self._reached) if step.by_tile else [_NO_TILE]
         strata = (results.strata(STRATA) or [0]) if step.by_stratum else [EVERYWHERE]
         method = fingerprint(step.calls, step.files, [OPERATION_VERSIONS.get(c.operation, 1) for c in step.calls])
-        recipe = fingerprint(method, step.needs, step.observations, step.only_strata, step.by_year)
+        recipe = fingerprint(method, step.needs, step.observations, step.only_strata, step.by_year, step.series)
         extent = fingerprint(step.years, tiles, strata)
         known_recipe, known_extent = results.definition(step.name)
 
@@ -102,10 +102,13 @@ class Builder:
     def _task(self, step: Step, key: Key) -> Task:
         inputs = {need.alias or need.step: self._inputs(step, key, need) for need in step.needs}
         periods = step.observations[key.year] if step.observations else ()
-        observed = [layer for period in periods for layer in self._ledger.scenes.observed(key.tile, *period)]
         size = self._grid.window_of(key.tile).size if step.by_tile else 0
-        last = step.calls[-1]
-        calls = (*step.calls[:-1], Call(last.operation, {**last.arguments, **step.by_year.get(key.year, {})}))
+        first, *others = step.calls
+        calls = (Call(first.operation, {**first.arguments, **step.by_year.get(key.year, {})}), *others)
+        if step.series:
+            observed = [each for start, end in periods for each in step.series.observed if start <= each.time < end]
+            return Task(calls, step.series.grid, key, inputs, observed)
+        observed = [layer for period in periods for layer in self._ledger.scenes.observed(key.tile, *period)]
         return Task(calls, self._grid, key, inputs, observed, size * step.bytes_per_pixel)
 
     def _inputs(self, step: Step, key: Key, need: Need) -> list[Result]:

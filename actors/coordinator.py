@@ -76,8 +76,9 @@ class Coordinator:
         plan = plans.make_plan(config.settings, labels, archive)
         Builder(plan, grid, ledger, self._executor, reporter).build()
         with ledger.database.transaction():
+            before, steps = ledger.database.get(facts.CATALOGUE), {layer.step for layer in plan.layers}
+            ledger.results.publish(steps, afresh=before is None or steps != {layer.step for layer in before.layers})
             ledger.database.put(facts.CATALOGUE, _catalogue(config, grid, labels, archive, plan))
-            ledger.results.forget_changes()
 
 
 def _check_reference_years(config: Config, labels: Labels, years: Collection[int], arrivals: list[Arrival]) -> None:
@@ -86,8 +87,8 @@ def _check_reference_years(config: Config, labels: Labels, years: Collection[int
     available = sorted({*years, *(calendar.year_of(layer.time) for layer in scenes)})
     if not available:
         raise NotReadyError(f"{config.folder.config}: no scene can be used yet; each is set aside or lacks its mask")
-    # An existing map is extended from whatever years have scenes.
-    if not set(available) & set(labels.years) and config.settings.baseline is None:
+    # An existing map, or a model of labelled series, serves whatever years have scenes.
+    if not set(available) & set(labels.years) and config.settings.baseline is None and labels.series is None:
         raise NotReadyError(
             f"{config.folder.resolve(config.settings.references[0].path)}: there are no scenes for the reference year "
             f"{', '.join(map(str, labels.years))}; the scenes are of {', '.join(map(str, available))}"
@@ -99,4 +100,5 @@ def _catalogue(config: Config, grid: Grid, labels: Labels, archive: Archive, pla
     years = tuple(YearStatus(year, archive.last_scene(year), latest > plan.final_after[year]) for year in plan.years)
     version = fingerprint([archive.ledger.results.digests(step) for step in plan.models])[:12]
     settings = config.settings
-    return Catalogue(settings.recipe, grid, labels.legend, settings.calendar, plan.layers, years, version)
+    platforms = archive.ledger.scenes.platforms()
+    return Catalogue(settings.recipe, grid, labels.legend, settings.calendar, plan.layers, years, version, platforms)

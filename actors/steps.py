@@ -7,6 +7,7 @@ from typing import Any
 from landstream.common.catalogue import MapLayer
 from landstream.common.job import TIMELESS, Call
 from landstream.common.seasons import Period
+from landstream.common.series import SeriesSurvey
 
 STRATA = "strata"
 """The step whose results say which strata each tile has. Without it, everything is stratum 0."""
@@ -43,7 +44,9 @@ class Step:
     whole_grid: bool = False
     """Whether it also covers the tiles that no scene has reached."""
     by_year: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
-    """More arguments for the last call, in some years."""
+    """More arguments for the first call, in some years."""
+    series: SeriesSurvey | None = None
+    """If set, it runs on these and not on the project's grid and scenes."""
     files: tuple[str, ...] = ()
     """Digests of the files that it reads."""
     bytes_per_pixel: int = 16

@@ -1,12 +1,19 @@
 """From a recipe's settings and what has been ingested, to the steps that make the maps."""
 
-from landstream.actors.plans import c3s, default
+from landstream.actors.plans import c3s, c3s_seasons, default, lc100
 from landstream.actors.plans.inputs import Archive, Labels
-from landstream.actors.steps import Plan
+from landstream.actors.plans.teaching import Teaching
+from landstream.actors.steps import Plan, Step
 from landstream.common.settings import Settings
 
-_PLANNERS = {"default": default.plan, "c3s": c3s.plan}
+_PLANNERS = {"default": default.plan, "c3s": c3s.plan, "lc100": lc100.plan}
+_SAMPLERS = {"default": default.sample_steps, "c3s": c3s_seasons.sample_steps, "lc100": lc100.sample_steps}
 
 
 def make_plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
     return _PLANNERS[settings.recipe](settings, labels, archive)
+
+
+def sample_steps(settings: Settings, teaching: Teaching) -> list[Step]:
+    """The steps of a recipe that turn labelled series into the training samples of its step `samples`."""
+    return _SAMPLERS[settings.recipe](settings, teaching)

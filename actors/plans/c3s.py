@@ -2,14 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from datetime import timedelta
 from itertools import pairwise
 
 from landstream import configs
 from landstream.actors.plans.c3s_layers import c3s_layers
+from landstream.actors.plans.c3s_seasons import (
+    bands_by_season,
+    quality_steps,
+    sample_steps,
+    season_needs,
+    season_step,
+    taught_strata,
+)
 from landstream.actors.plans.inputs import Archive, Labels
 from landstream.actors.steps import Need, Plan, Step, always, same_year, window
-from landstream.common.c3s import MapRules, Stratum, stratum_parameters
+from landstream.common.c3s import MapRules
 from landstream.common.columns import MULTI_YEAR
 from landstream.common.errors import ConfigError
 from landstream.common.job import TIMELESS, Call
@@ -20,7 +27,6 @@ from landstream.common.settings import Settings
 
 _CONFIRMING_SHARE = 0.45
 """About six months of a year must have been observed before it can confirm the one before."""
-_STATE_PERIODS = 12
 _CLEANING_CELLS = 3
 
 Years = Mapping[int, tuple[int, ...]]
@@ -28,14 +34,6 @@ Years = Mapping[int, tuple[int, ...]]
 
 def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
     return _Planner(settings, labels, archive).plan()
-
-
-def season_calls(settings: Settings, season: int) -> tuple[Call, ...]:
-    epsilon = settings.c3s.epsilon if settings.c3s.composite == "selection" else None
-    screen = (Call("pixel_id.screen"),) if settings.pixel_id.outlier_screen else ()
-    return *screen, Call(
-        "compositing.c3s.season", {"season": season, "calendar": settings.calendar, "epsilon": epsilon}
-    )
 
 
 class _Planner:
@@ -48,24 +46,19 @@ class _Planner:
         self.anchor = settings.baseline.year if settings.baseline else self._anchor()
         self.pixel_km = pixel_metres(labels.grid) / 1000
         self.factor = max(round(self.options.coarse_km / self.pixel_km), 1)
-        bands = archive.bands(self.trained)
-        self.strata = {
-            number: self._observed(stratum_parameters(number, self.options, bands)) for number in labels.strata
-        }
+        self.teaching = labels.teaching(archive, self.trained)
+        self.strata = taught_strata(settings, labels.strata, self.teaching)
         self.names = {number: stratum.features for number, stratum in self.strata.items()}
-        self.bands = {
-            season: sorted({band for each in self.strata.values() if season in each.seasons for band in each.bands})
-            for season in sorted({season for each in self.strata.values() for season in each.seasons})
-        }
+        self.bands = bands_by_season(self.strata)
         is_multi_year = settings.baseline is None and len(self.trained) > 1
         self.pooled = [n for n, each in self.strata.items() if each.multi_year == "MY_S1" and is_multi_year]
         # The years of composites behind each set of features, and the features that each model learns from.
         self.composites = same_year(self.years) | ({MULTI_YEAR: self.trained} if self.pooled else {})
         self.model_of = {year: self._model_year(year) for year in self.composites}
-        self.teachers = {key: self.trained if key == TIMELESS else (key,) for key in self.model_of.values()}
+        self.teachers = {key: self.teaching.years if key == TIMELESS else (key,) for key in self.model_of.values()}
 
     def _training_years(self) -> tuple[int, ...]:
-        wanted = self.options.baseline_years or self.labels.first_years
+        wanted = self.options.baseline_years or self.labels.first_years or (0,)
         if found := tuple(year for year in self.years if year in wanted):
             return found
         if self.options.baseline_years:
@@ -74,35 +67,27 @@ class _Planner:
         return (min(self.years, key=lambda year: (spans[year][1] - spans[year][0] < 0.5, abs(year - wanted[-1]))),)
 
     def _anchor(self) -> int:
-        return min(self.trained, key=lambda year: abs(year - self.labels.first_years[-1]))
+        return min(self.trained, key=lambda year: abs(year - max(self.labels.first_years, default=0)))
 
     def _model_year(self, year: int) -> int:
+        if self.labels.series:
+            return TIMELESS
         if year == MULTI_YEAR or not self.options.train_each_year:
             return MULTI_YEAR if year == MULTI_YEAR else TIMELESS
         # The newest year is still growing, and would be retrained by every scene.
         return self.years[-2] if year == self.years[-1] and year not in self.trained else year
 
-    def _observed(self, stratum: Stratum) -> Stratum:
-        """Without the seasons that the training years mostly miss, which would not match other years'."""
-        calendar, year = self.settings.calendar, self.trained[0]
-        first, last = (calendar.start(year) + timedelta(365 * share) for share in self.archive.span(self.trained))
-        shares = {}
-        for season in stratum.seasons:
-            start, end = season_period(season, year, calendar)
-            shares[season] = (min(end, last + timedelta(1)) - max(start, first)) / (end - start)
-        seasons = [s for s in shares if shares[s] >= 0.5] or [s for s in shares if shares[s] > 0] or [4]
-        return replace(stratum, seasons=tuple(seasons))
-
     def plan(self) -> Plan:
         taught = sorted({year for years in self.teachers.values() for year in years})
-        label_years = sorted({self._label_year(year) for year in (*taught, self.anchor)})
+        label_years = sorted({each for year in (*taught, self.anchor) for each in self._label_year(year)})
         rules = self._rules()
         steps = (
-            self.labels.reference_step(label_years, timeless=True, mosaics=self.lccs),
+            *self.labels.reference_steps(label_years, timeless=True, mosaics=self.lccs),
             *self.labels.strata_steps,
             *self.labels.mask_steps(),
             *self._composites(),
-            *self._quality(),
+            *quality_steps(self.settings.calendar, self.years),
+            *(sample_steps(self.settings, self.teaching, self.strata) if self.labels.series else ()),
             *self._supervised(),
             *self._unsupervised("coarse", self.factor, self.years),
             *self._baseline(),
@@ -118,64 +103,47 @@ class _Planner:
         )
         return Plan(steps, layers, self.years, tuple(step.name for step in steps if step.by_stratum), final_after)
 
-    def _label_year(self, year: int) -> int:
-        return min(
-            self.labels.years, key=lambda labelled: abs(labelled - (self.anchor if year == MULTI_YEAR else year))
-        )
+    def _label_year(self, year: int) -> tuple[int, ...]:
+        """The nearest year of the reference, unless that is of labelled series."""
+        wanted = self.anchor if year == MULTI_YEAR else year
+        return () if self.labels.series else (min(self.labels.years, key=lambda labelled: abs(labelled - wanted)),)
 
     def _composites(self) -> Iterator[Step]:
         calendar, latest = self.settings.calendar, self.years[-1]
         for season in self.bands:
-            periods = {year: (season_period(season, year, calendar),) for year in self.years}
-            is_open = latest not in self.trained and self.archive.last_scene(latest) < periods[latest][0][1]
-            borrowed = (season_period(season, latest - 1, calendar),) if is_open else ()
+            step, current = season_step(self.settings, season, self.years), season_period(season, latest, calendar)
+            is_open = latest not in self.teaching.mapped and self.archive.last_scene(latest) < current[1]
+            borrowed = {latest: (current, season_period(season, latest - 1, calendar))} if is_open else {}
             users = tuple(number for number, each in self.strata.items() if season in each.seasons)
-            yield Step(
-                f"season_{season}",
-                season_calls(self.settings, season),
-                self.years,
-                self.labels.strata_needs(self.years, self.factor),
-                observations={**periods, latest: periods[latest] + borrowed},
+            yield replace(
+                step,
+                needs=self.labels.strata_needs(self.years, self.factor),
+                observations={**(step.observations or {}), **borrowed},
                 only_strata=users if self.labels.strata_steps else None,
             )
-
-    def _quality(self) -> Iterator[Step]:
-        """Counted by month, so that a new scene does not mean reading its whole year again."""
-        starts = {year: self.settings.calendar.start(year) for year in self.years}
-        for month in range(_STATE_PERIODS):
-            periods = {
-                year: (
-                    (start + timedelta(31 * month), min(start + timedelta(31 * month + 31), start.replace(year + 1))),
-                )
-                for year, start in starts.items()
-            }
-            yield Step(f"states_{month}", (Call("compositing.c3s.states"),), self.years, observations=periods)
-        needs = tuple(Need(f"states_{n}", same_year(self.years), required="states") for n in range(_STATE_PERIODS))
-        yield Step("quality", (Call("compositing.c3s.quality"),), self.years, needs)
 
     def _on_features(self, name: str, call: Call, years: Iterable[int], factor: int, *needs: Need) -> Step:
         """A step whose call works on the seasons' features."""
         years, halo = tuple(years), factor - 1
         features = Call("compositing.c3s.season_features", {"bands": self.bands, "factor": factor})
-        needs += self._season_needs({year: self.composites[year] for year in years}, halo)
+        needs += season_needs(self.bands, {year: self.composites[year] for year in years}, halo)
         size = 2 * sum(map(len, self.bands.values())) // factor**2 + 1
         needs += self.labels.strata_needs(years)
         return Step(name, (features, call), years, needs, whole_grid=factor > 1, bytes_per_pixel=size)
-
-    def _season_needs(self, years: Years, halo: int = 0) -> tuple[Need, ...]:
-        return tuple(Need(f"season_{season}", years, halo, required="seasons") for season in self.bands)
 
     def _learning(self, name: str, summarise: Call, train: Call, years: Iterable[int], factor: int) -> Iterator[Step]:
         """Samples or statistics by tile, and from them the models that `years` use."""
         teachers = {key: self.teachers[key] for key in sorted({self.model_of[year] for year in years})}
         taught = sorted({year for years in teachers.values() for year in years})
         halo = max(factor, self.options.filter_size) - 1
-        labels = Need("reference", {year: (self._label_year(year),) for year in taught}, halo, required="labels")
-        yield replace(
-            self._on_features(f"{name}_samples", summarise, taught, factor, labels),
-            if_empty=f"{self.settings.references[0].path}: no labelled pixel is clear in the seasons in use",
-        )
-        samples = Need(f"{name}_samples", teachers, required="samples", alias="samples")
+        source = "samples" if self.labels.series else f"{name}_samples"
+        if not self.labels.series:
+            labels = Need("reference", {year: self._label_year(year) for year in taught}, halo, required="labels")
+            yield replace(
+                self._on_features(source, summarise, taught, factor, labels),
+                if_empty=f"{self.settings.references[0].path}: no labelled pixel is clear in the seasons in use",
+            )
+        samples = Need(source, teachers, required="samples", alias="samples")
         yield Step(f"{name}_model", (train,), tuple(teachers), (samples,), by_tile=False, by_stratum=True)
 
     def _model_need(self, name: str, years: Iterable[int]) -> Need:
@@ -184,7 +152,7 @@ class _Planner:
     def _supervised(self) -> Iterator[Step]:
         options, classification = self.options, self.settings.classification
         cleaning = {"generalise": self.lccs, "filter_size": options.filter_size}
-        if classification.classifier == "maximum_likelihood":
+        if classification.classifier == "maximum_likelihood" and not self.labels.series:
             blocks = {n: max(round(each.area_km / 2 / self.pixel_km), 1) for n, each in self.strata.items()}
             margins = {n: max(round(options.search_km / each.area_km) - 1, 0) for n, each in self.strata.items()}
             areas = {"names": self.names, "blocks": blocks}
@@ -234,7 +202,7 @@ class _Planner:
             Need("supervised", always([TIMELESS], years)),
             Need("unsupervised", always([TIMELESS], years)),
             Need("coarse", always([TIMELESS], self.trained), self.factor),
-            Need("reference", always([TIMELESS], [self._label_year(self.anchor)])),
+            *(Need("reference", always([TIMELESS], [year])) for year in self._label_year(self.anchor)),
             *self._mask_needs([TIMELESS], masks),
             *self.labels.strata_needs([TIMELESS]),
         )
@@ -260,6 +228,7 @@ class _Planner:
             masks=tuple(name for name in self.settings.masks if name.startswith("urban_")),
             nodata=legend.nodata,
             lccs=self.lccs,
+            stand_in=None if self.anchor in self.years else next((y - 1 for y in self.years if y > self.anchor), None),
         )
 
     def _change(self, rules: MapRules) -> Iterator[Step]:
@@ -268,11 +237,12 @@ class _Planner:
         unfinished = years[-1] if self.archive.span(years[-1:])[1] < _CONFIRMING_SHARE else None
         # Only the years whose window reaches the unfinished one are told of it, so no other is recomputed when it ends.
         told = {year: {"unfinished": unfinished} for year in years if unfinished in around[year]}
+        baseline = [] if rules.stand_in is None else [Need("baseline", always(years), factor)]
         yield Step(
             "changes",
             (Call("change_detection.c3s.detect", {"rules": rules, "factor": factor}),),
             years,
-            (Need("coarse", around, required="coarse"), *self.labels.strata_needs(years)),
+            (Need("coarse", around, required="coarse"), *baseline, *self.labels.strata_needs(years)),
             whole_grid=True,
             by_year=told,
         )
@@ -292,7 +262,7 @@ class _Planner:
             years,
             (
                 Need("zones", same_year(years), required="zones"),
-                *self._season_needs(away),
+                *season_needs(self.bands, away),
                 self._model_need("supervised", years),
                 *self.labels.strata_needs(years),
             ),
@@ -302,13 +272,20 @@ class _Planner:
         back = [*later[:1], *earlier] if anchor in years else earlier
         neighbour = {year: (other,) for chain in (later, back) for other, year in pairwise(chain)}
         crossed = {year: max(year, *other) for year, other in neighbour.items()}
-        spans = {year: (max(around[year][0], years[0]), min(around[year][-1], years[-1]) + 1) for year in years}
+        crossed |= {year: year for year in later[:1] if year != anchor}
+        spans = {
+            year: (
+                max(around[year][0], min(years[0], rules.stand_in or years[0])),
+                min(around[year][-1], years[-1]) + 1,
+            )
+            for year in years
+        }
         yield Step(
             "map",
             (Call("change_detection.c3s.update", {"rules": rules}),),
             (*later, *earlier),
             (
-                Need("baseline", always(years), required="baseline"),
+                Need("baseline", always(years), 1, required="baseline"),
                 Need("map", neighbour),
                 Need("zones", {year: (change,) for year, change in crossed.items()}),
                 Need("delineation", {year: (change,) for year, change in crossed.items()}),

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from landstream import configs
-from landstream.actors.plans.layers import common_layers, reference_layer
+from landstream.actors.plans.layers import common_layers, reference_layers
 from landstream.common.catalogue import MapLayer
 from landstream.common.job import TIMELESS
 from landstream.common.labels import UNLABELLED
@@ -12,9 +12,11 @@ from landstream.common.legend import Legend
 from landstream.common.states import State
 
 
-def c3s_layers(legend: Legend, scheme: ChangeScheme, reference_year: int, own_baseline: bool) -> tuple[MapLayer, ...]:
+def c3s_layers(
+    legend: Legend, scheme: ChangeScheme, reference_years: tuple[int, ...], own_baseline: bool
+) -> tuple[MapLayer, ...]:
     common = common_layers(legend, "quality", scheme)
-    change_type, reference = common[-1], reference_layer(reference_year)
+    change_type, reference = common[-1], reference_layers(reference_years)
     states = tuple((state.value, state.name.lower()) for state in State)
     processed = ((0, "not_processed"), (1, "processed"))
     sources = tuple(enumerate(configs.load("c3s/baseline.toml")["sources"]))
@@ -45,14 +47,17 @@ def c3s_layers(legend: Legend, scheme: ChangeScheme, reference_year: int, own_ba
         MapLayer(
             "supervised_probability", "its probability", "supervised", "probability", "uint8", 255, units="percent"
         ),
-        reference,
-        replace(
-            reference,
-            name="reference_source",
-            long_name="number of the reference",
-            column="source",
-            nodata=0,
-            kind="code",
+        *reference,
+        *(
+            replace(
+                labels,
+                name="reference_source",
+                long_name="number of the reference",
+                column="source",
+                nodata=0,
+                kind="code",
+            )
+            for labels in reference
         ),
     )
     if not own_baseline:

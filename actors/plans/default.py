@@ -2,79 +2,57 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from landstream import configs
 from landstream.actors.plans.inputs import Archive, Labels
-from landstream.actors.plans.layers import common_layers, reference_layer
+from landstream.actors.plans.layers import common_layers, reference_layers
+from landstream.actors.plans.teaching import Teaching
 from landstream.actors.steps import Need, Plan, Step, always, same_year, window
 from landstream.common.errors import ConfigError
-from landstream.common.job import TIMELESS, Call
+from landstream.common.job import Call
 from landstream.common.legend import Label, Legend, name_key
 from landstream.common.settings import Settings
 
 
-def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
-    years, calendar, legend = archive.years, settings.calendar, labels.legend
-    trained = tuple(year for year in labels.years if year in years)
-    slots, radii = settings.compositing.slots, settings.compositing.context_radii
-    halo, bands = max(radii, default=0), archive.bands(trained)
-
-    # Every year is described by the part of the year that the model has seen.
-    first, last = archive.span(trained)
-    span = (int(first * slots), int(last * slots) + 1)
-    features = Call("compositing.features", {"bands": bands, "slots": slots, "span": span, "radii": radii})
-    feature_bytes = 2 * ((len(bands) + 3) * (slots + 10) + 30 * len(radii))
-
-    # The years at either end of the record are completed from their neighbours.
-    lenders = same_year(years)
-    for year, neighbour in ((years[-1], years[-1] - 1), (years[0], years[0] + 1)):
-        if year not in trained:
-            lenders[year] += (neighbour,)
-
+def _slots(settings: Settings, years: tuple[int, ...]) -> Step:
     screen = (Call("pixel_id.screen"),) if settings.pixel_id.outlier_screen else ()
-    classification, change = settings.classification, settings.change
-    sample = Call("classification.sample", {"limit": classification.samples_per_class, "seed": classification.seed})
-    smooth = {
-        "codes": legend.codes,
-        "nodata": legend.nodata,
-        "rotating": _rotating(legend, change.rotating),
-        "trained": trained,
-        "change_rate": change.change_rate,
-    }
+    reduce = Call("compositing.slots", {"calendar": settings.calendar, "slots": settings.compositing.slots})
+    return Step("slots", (*screen, reduce), years, observations={y: (settings.calendar.period(y),) for y in years})
+
+
+def _features(settings: Settings, teaching: Teaching) -> tuple[Call, int, int]:
+    """The call, its halo, and about how many bytes it makes for each pixel."""
+    slots, radii = settings.compositing.slots, () if teaching.series else settings.compositing.context_radii
+    arguments = {"bands": teaching.bands, "slots": slots, "span": teaching.slots(slots), "radii": radii}
+    size = 2 * ((len(teaching.bands) + 3) * (slots + 10) + 30 * len(radii))
+    return Call("compositing.features", arguments), max(radii, default=0), size
+
+
+def sample_steps(settings: Settings, teaching: Teaching) -> list[Step]:
+    features, halo, size = _features(settings, teaching)
+    samples = teaching.sample_step(settings, features, (Need("slots", same_year(teaching.years), halo, "slots"),))
+    return teaching.placed([_slots(settings, teaching.years)], [replace(samples, bytes_per_pixel=size)])
+
+
+def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
+    years, legend, change, teaching = archive.years, labels.legend, settings.change, labels.teaching(archive)
+    features, halo, size = _features(settings, teaching)
+    described = {year: (year, *lenders) for year, lenders in teaching.lenders(years).items()}
+    smooth = {"codes": legend.codes, "nodata": legend.nodata, "change_rate": change.change_rate}
+    smooth |= {"rotating": _rotating(legend, change.rotating), "trained": teaching.mapped}
     steps = (
-        labels.reference_step(labels.years),
+        *labels.reference_steps(labels.years),
         *labels.strata_steps,
-        Step(
-            "slots",
-            (*screen, Call("compositing.slots", {"calendar": calendar, "slots": slots})),
-            years,
-            observations={year: (calendar.period(year),) for year in years},
-        ),
-        Step(
-            "samples",
-            (features, sample),
-            trained,
-            (
-                Need("reference", same_year(trained), required="reference"),
-                Need("slots", same_year(trained), halo, required="slots"),
-                *labels.strata_needs(trained),
-            ),
-            bytes_per_pixel=feature_bytes,
-            if_empty=f"{settings.references[0].path}: no labelled pixel has a clear observation in its year",
-        ),
-        Step(
-            "model",
-            (Call("classification.train", {"settings": classification}),),
-            needs=(Need("samples", always([TIMELESS], trained), required="samples"),),
-            by_tile=False,
-            by_stratum=True,
-        ),
+        _slots(settings, years),
+        *sample_steps(settings, teaching),
+        teaching.model_step("model", Call("classification.train", {"settings": settings.classification})),
         Step(
             "probabilities",
             (features, Call("classification.predict")),
             years,
-            (Need("slots", lenders, halo, required="slots"), Need("model", always(years)), *labels.strata_needs(years)),
-            bytes_per_pixel=feature_bytes,
+            (Need("slots", described, halo, "slots"), Need("model", always(years)), *labels.strata_needs(years)),
+            bytes_per_pixel=size,
         ),
         Step(
             "map",
@@ -83,8 +61,10 @@ def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
             (Need("probabilities", window(years, change.years_before, change.years_after), required="probabilities"),),
         ),
     )
-    final_after = {year: max(year + change.years_after, *lenders[year], *labels.years) for year in years}
-    return Plan(steps, (*common_layers(legend, "slots"), reference_layer(trained[-1])), years, ("model",), final_after)
+    final_after = {year: max(year + change.years_after, *described[year], *labels.years) for year in years}
+    return Plan(
+        steps, (*common_layers(legend, "slots"), *reference_layers(teaching.mapped)), years, ("model",), final_after
+    )
 
 
 def _rotating(legend: Legend, labels: Sequence[Label] | None) -> list[int]:

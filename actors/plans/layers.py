@@ -1,5 +1,7 @@
 """The layers that every recipe publishes."""
 
+from collections.abc import Sequence
+
 from landstream.common.catalogue import MapLayer
 from landstream.common.labels import UNLABELLED
 from landstream.common.lccs import ChangeScheme, change_names
@@ -24,7 +26,18 @@ def common_layers(legend: Legend, counting_step: str, scheme: ChangeScheme | Non
     )  # fmt: skip
 
 
-def reference_layer(year: int) -> MapLayer:
-    return MapLayer(
-        "reference", f"reference labels of {year}", "reference", "class", "uint16", UNLABELLED, "class", fixed_year=year
+def reference_layers(years: Sequence[int]) -> tuple[MapLayer, ...]:
+    """The labels of the last of the reference's years, if they lie on the project's grid."""
+    return tuple(
+        MapLayer(
+            "reference",
+            f"reference labels of {year}",
+            "reference",
+            "class",
+            "uint16",
+            UNLABELLED,
+            "class",
+            fixed_year=year,
+        )
+        for year in years[-1:]
     )

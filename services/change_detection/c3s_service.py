@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from landstream.common.blocks import owned_cells, spread, touched_cells
+from landstream.common.blocks import by_cell, owned_cells, pixels_of, spread, touched_cells
 from landstream.common.c3s import MapRules
 from landstream.common.job import Job
 from landstream.common.labels import UNLABELLED
@@ -16,18 +16,32 @@ from landstream.services.change_detection.yearly_map import YearlyMap
 class C3sChangeDetection:
     def detect(self, job: Job, rules: MapRules, factor: int, unfinished: int | None = None) -> pa.Table | None:
         """The changes that begin in the job's year, in the tile's coarse cells. An `unfinished` year confirms none."""
-        cells, known = owned_cells(job.window, factor), [*job.years("coarse"), job.key.year]
+        cells, known = (
+            owned_cells(job.window, factor),
+            [*job.years("coarse"), job.key.year, *rules.stand_in_before(job.key.year)],
+        )
         years = range(min(known), max(known) + 1)
         classes = np.stack(
             [job.raster("coarse", "class", UNLABELLED, np.uint16, year, cells).ravel() for year in years]
         )
+        groups = rules.scheme.groups(classes)
+        for year in rules.stand_in_before(job.key.year):
+            # Only uniform cells: in a mixed one, the baseline and a coarse classification differ without any change.
+            fine = by_cell(
+                rules.scheme.groups(
+                    job.raster("baseline", "class", UNLABELLED, np.uint16, window=pixels_of(cells, factor))
+                ),
+                factor,
+            )
+            groups[years.index(year)] = (fine[0] * (fine == fine[0]).all(axis=0)).ravel()
         confirming = sum(year != unfinished for year in years)
         numbers = sorted(rules.confirm_years)
         types = np.array(rules.scheme.types, np.uint8)
         events = coarse.scan(
-            rules.scheme.groups(classes),
+            groups,
             years.index(job.key.year),
             confirming,
+            rules.years_after,
             np.where(types == URBAN_GAIN, np.uint8(0), types),
             np.array([rules.confirm_years[number] for number in numbers]),
             np.searchsorted(numbers, job.strata(cells, factor).ravel()),

@@ -13,11 +13,14 @@ CLEANING_HALO = 3
 
 
 @kernel
-def scan(groups: Array, target: int, confirming: int, types: Array, needed: Array, strata: Array) -> Array:
+def scan(groups: Array, target: int, confirming: int, reach: int, types: Array, needed: Array, strata: Array) -> Array:
     """The change that begins in year `target` of (years, cells) groups, where 0 is a year without a class.
 
     `types` gives the type between two groups, and `needed[stratum, type]` the successive years that confirm it. Only
-    the first `confirming` years can confirm an earlier one. Returns uint8 (4, cells): the type; whether it still awaits
+    the first `confirming` years can confirm an earlier one. A year sees `reach` years ahead, so a change that
+    gaps delay beyond that is dated to the year that confirms it.
+
+    Returns uint8 (4, cells): the type; whether it still awaits
     confirmation; the years since the change before; and the years that it lasts, counting its first.
     """
     cells = groups.shape[1]
@@ -32,17 +35,19 @@ def scan(groups: Array, target: int, confirming: int, types: Array, needed: Arra
                 state, began = group, year
                 continue
             kind = types[state, group]
-            seen, last, broken = 1, year, False
+            seen, last, broken, dated = 1, year, False, year
             for later in range(year + 1, confirming):
                 if groups[later, cell] == group:
                     seen, last = seen + 1, later
+                    if seen == needed[strata[cell], kind] and later > year + reach:
+                        dated = later
                 elif groups[later, cell] != 0:
                     broken = True
                     break
             confirmed = seen >= needed[strata[cell], kind]
-            if year == target and kind and (confirmed or not broken):
+            if dated == target and kind and (confirmed or not broken):
                 events[0, cell], events[1, cell] = kind, not confirmed
-                events[2, cell], events[3, cell] = year - began, last - year + 1
+                events[2, cell], events[3, cell] = dated - began, last - dated + 1
             if confirmed:
                 state, began = group, year
     return events

@@ -48,7 +48,12 @@ def posterior(votes: Array, weights: Array, target: int, transitions: Array, lik
             joint[k] = likelihoods[target, weights[target, pixel] + 1, votes[target, k, pixel]]
         for first, step in ((0, 1), (years - 1, -1)):
             carried[:] = 1
+            begun = False
             for year in range(first, target, step):
+                # The window starts with the pixel's own first evidence, whatever years the rest of its tile has.
+                begun |= weights[year, pixel] >= 0
+                if not begun:
+                    continue
                 total = 0.0
                 for k in range(classes):
                     belief[k] = carried[k] * likelihoods[year, weights[year, pixel] + 1, votes[year, k, pixel]]

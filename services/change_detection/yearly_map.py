@@ -55,6 +55,8 @@ class YearlyMap:
         classes = np.stack(
             [job.raster("supervised", "class", UNLABELLED, np.uint16, year, padded).ravel() for year in years]
         )
+        for year in self.rules.stand_in_before(change_year):
+            classes[years.index(year)] = job.raster("baseline", "class", UNLABELLED, np.uint16, window=padded).ravel()
         weights = np.array([self.rules.year_weights.get(year, 1.0) for year in years])
         confirming = sum(year != unfinished for year in years)
         history = History(classes, weights, years.index(change_year), confirming)

@@ -1,6 +1,6 @@
 """Extremely randomised trees: grown by scikit-learn, stored as flat arrays, and applied by a compiled kernel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,24 +15,43 @@ _CANDIDATE_SHARE, _MOST_CANDIDATES = 0.2, 48
 """How many features are tried at each split."""
 
 
-def fit(features: Array, labels: Array, settings: ClassificationSettings) -> dict[str, Array]:
+def grow(
+    features: Array,
+    targets: Array,
+    trees: int,
+    seed: int,
+    *,
+    bagged: bool = False,
+    share: float | None = None,
+    leaf: int = 1,
+) -> Any:
+    """A scikit-learn forest on (features, samples): a regression if the targets are floats, else a classification.
+
+    `bagged` gives Breiman's random forest. `share` of the features are tried at each split, and a leaf has at least
+    `leaf` samples.
+    """
+    from sklearn import ensemble
+
+    kind = ("RandomForest" if bagged else "ExtraTrees") + ("Regressor" if targets.dtype.kind == "f" else "Classifier")
+    usual = max(round(len(features) ** 0.5), min(round(_CANDIDATE_SHARE * len(features)), _MOST_CANDIDATES))
+    candidates = usual if share is None else max(round(share * len(features)), 1)
+    forest = getattr(ensemble, kind)(trees, max_features=candidates, min_samples_leaf=leaf, random_state=seed)
+    return forest.fit(np.asfortranarray(features.T, np.float32), targets)
+
+
+def fit(features: Array, labels: Array, settings: ClassificationSettings, **tuning: Any) -> dict[str, Array]:
     """`features` is (features, samples) int16, and `labels` counts from 0."""
-    from sklearn.ensemble import ExtraTreesClassifier
-
-    candidates = max(round(len(features) ** 0.5), min(round(_CANDIDATE_SHARE * len(features)), _MOST_CANDIDATES))
-    forest = ExtraTreesClassifier(settings.trees, max_features=candidates, random_state=settings.seed)
-    forest.fit(np.asfortranarray(features.T, np.float32), labels)
-    return flatten([tree.tree_ for tree in forest.estimators_])
+    return flatten(grow(features, labels, settings.trees, settings.seed, **tuning))
 
 
-def flatten(trees: Sequence[Any]) -> dict[str, Array]:
+def flatten(forest: Any) -> dict[str, Array]:
     """scikit-learn's trees, for integer features.
 
     A node is one int64: its left child << 32 | feature << 16 | threshold + 32768, with the right child next to the
     left one. A leaf is its own left child and has the highest threshold, so descending needs no branch.
     """
     nodes, values, roots, start = [], [], [], 0
-    for tree in trees:
+    for tree in (estimator.tree_ for estimator in forest.estimators_):
         inner = np.flatnonzero(tree.children_left >= 0)
         order = np.r_[0, np.stack([tree.children_left[inner], tree.children_right[inner]], axis=1).ravel()]
         child, feature, threshold = (

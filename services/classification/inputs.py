@@ -40,11 +40,11 @@ def stratum_samples(job: Job, limit: int, names: Mapping[int, list[str]] | None)
     return samples, population
 
 
-def by_model(job: Job, factor: int = 1) -> Iterator[tuple[pa.Table, dict[str, Array], Array]]:
+def by_model(job: Job, factor: int = 1, step: str = "model") -> Iterator[tuple[pa.Table, dict[str, Array], Array]]:
     """Each stratum's model, the flat features, and the pixels of that stratum that have any feature of the model."""
     features = {name: values.ravel() for name, values in rasters_of(job.previous).items()}
     usable, strata = features[WEIGHT] >= 0, job.strata(window_of(job.previous), factor).ravel()
-    for stratum, model in job.models("model").items():
+    for stratum, model in job.models(step).items():
         here = usable & (strata == stratum)
         for name in metadata_of(model)["names"]:
             here = here & (features[name] == NODATA)

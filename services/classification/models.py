@@ -1,12 +1,13 @@
 """A trained model: a classifier with its features, its classes, and the weights that keep small classes alive."""
 
-from collections.abc import Mapping
-from typing import Protocol
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
 
 from landstream.common.arrays import NODATA, Array
+from landstream.common.columns import ANNOTATION
 from landstream.common.grid import Window
 from landstream.common.message import metadata_of, pack, unpack
 from landstream.common.settings.methods import ClassificationSettings
@@ -27,38 +28,60 @@ class Classifier(Protocol):
 CLASSIFIERS: dict[str, Classifier] = {"forest": forest, "maximum_likelihood": gaussian}
 
 
-def train(samples: Samples, population: Mapping[int, int], settings: ClassificationSettings) -> pa.Table:
-    """`population` counts each class in the reference, of which `samples` may be a part."""
+def imputed(samples: Samples) -> tuple[list[str], Array, Array]:
+    """The names of the features that any sample has, their medians, and their values with those in the gaps."""
     known = samples.features != NODATA
-    used = np.flatnonzero(known.any(axis=1))
-    typical = np.array([np.median(samples.features[index, known[index]]) for index in used]).astype(np.int16)
-    features = np.where(known[used], samples.features[used], typical[:, None])
+    used = [row for row, name in enumerate(samples.names) if known[row].any() and not name.startswith(ANNOTATION)]
+    typical = np.array([np.median(samples.features[row, known[row]]) for row in used]).astype(np.int16)
+    return (
+        [samples.names[row] for row in used],
+        typical,
+        np.where(known[used], samples.features[used], typical[:, None]),
+    )
+
+
+def train(
+    samples: Samples,
+    population: Mapping[int, int],
+    settings: ClassificationSettings,
+    tuning: Mapping[str, Any] | None = None,
+) -> pa.Table:
+    """`population` counts each class in the reference, of which `samples` may be a part. `tuning` is for the forest."""
+    names, typical, features = imputed(samples)
     codes, labels, drawn = np.unique(samples.codes, return_inverse=True, return_counts=True)
     # Undo the cap on samples, then move part of the way towards equal priors.
     weights = np.array([population[code] for code in codes.tolist()]) ** (1 - settings.balance) / drawn
-    arrays = CLASSIFIERS[settings.classifier].fit(features, labels, settings)
+    arrays = CLASSIFIERS[settings.classifier].fit(features, labels, settings, **tuning or {})
     return pack(
         arrays | {"typical": typical, "codes": codes, "weights": (weights / weights.max()).astype(np.float32)},
         classifier=settings.classifier,
-        names=[samples.names[index] for index in used],
+        names=names,
     )
+
+
+def feature_chunks(
+    features: Mapping[str, Array], names: Sequence[str], pixels: Array, typical: Array | None
+) -> Iterator[tuple[slice, Array]]:
+    """Parts of `pixels` with their (features, pixels) matrices. `typical` values fill the gaps."""
+    for start in range(0, pixels.size, _CHUNK):
+        chunk = pixels[start : start + _CHUNK]
+        index = slice(chunk[0], chunk[-1] + 1) if chunk[-1] - chunk[0] + 1 == chunk.size else chunk
+        matrix = np.stack([features[name][index] for name in names])
+        if typical is not None:
+            np.copyto(matrix, typical[:, None], where=matrix == NODATA)
+        yield slice(start, start + _CHUNK), matrix
 
 
 def predict(model: pa.Table, features: Mapping[str, Array], pixels: Array, window: Window) -> tuple[list[int], Array]:
     """The model's class codes, and (classes, pixels) probabilities for some of the flat features over `window`."""
     arrays, metadata = unpack(model), metadata_of(model)
     probabilities = np.empty((len(arrays["codes"]), pixels.size), np.float32)
-    for start in range(0, pixels.size, _CHUNK):
-        chunk = pixels[start : start + _CHUNK]
-        index = slice(chunk[0], chunk[-1] + 1) if chunk[-1] - chunk[0] + 1 == chunk.size else chunk
-        matrix = np.stack([features[name][index] for name in metadata["names"]])
+    for part, matrix in feature_chunks(features, metadata["names"], pixels, arrays.get("typical")):
         if metadata["classifier"] == local_gaussian.NAME:
-            rows, cols = np.divmod(chunk, window.width)
-            found = local_gaussian.predict(model, matrix, rows + window.row, cols + window.col)
+            rows, cols = np.divmod(pixels[part], window.width)
+            probabilities[:, part] = local_gaussian.predict(model, matrix, rows + window.row, cols + window.col)
         else:
-            np.copyto(matrix, arrays["typical"][:, None], where=matrix == NODATA)
             weighted = CLASSIFIERS[metadata["classifier"]].predict(arrays, matrix) * arrays["weights"][:, None]
             # numpy's own sum pairs its terms in an order that depends on the shape.
-            found = weighted / sum(weighted)
-        probabilities[:, start : start + _CHUNK] = found
+            probabilities[:, part] = weighted / sum(weighted)
     return arrays["codes"].tolist(), probabilities

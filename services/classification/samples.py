@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from landstream.common.arrays import NODATA, Array
+from landstream.common.columns import ANNOTATION
 from landstream.common.message import metadata_of, pack, unpack
 
 
@@ -35,10 +36,15 @@ class Samples:
         narrow = replace(self, names=[self.names[row] for row in rows], features=self.features[rows])
         return narrow.take(np.flatnonzero((narrow.features != NODATA).any(axis=0)))
 
-    def to_table(self) -> pa.Table:
+    @property
+    def annotations(self) -> dict[str, Array]:
+        rows = zip(self.names, self.features, strict=True)
+        return {name.removeprefix(ANNOTATION): row for name, row in rows if name.startswith(ANNOTATION)}
+
+    def to_table(self, **metadata: object) -> pa.Table:
         arrays = {"features": self.features, "codes": self.codes, "strata": self.strata, "hashes": self.hashes}
         population = sorted((*group, count) for group, count in self.population.items())
-        return pack(arrays, names=self.names, population=population, strata=np.unique(self.strata).tolist())
+        return pack(arrays, names=self.names, population=population, strata=np.unique(self.strata).tolist(), **metadata)
 
     @classmethod
     def from_table(cls, table: pa.Table) -> "Samples":

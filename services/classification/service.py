@@ -1,13 +1,13 @@
 """The classification service."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from landstream.common.arrays import Array
+from landstream.common.arrays import NODATA, Array
 from landstream.common.blocks import cell_modes, pixels_of
-from landstream.common.columns import PROBABILITY_SCALE, WEIGHT, probability_column
+from landstream.common.columns import ANNOTATION, PROBABILITY_SCALE, WEIGHT, probability_column
 from landstream.common.hashing import position_hash
 from landstream.common.job import Job
 from landstream.common.labels import UNLABELLED
@@ -20,7 +20,14 @@ from landstream.services.classification.samples import draw
 
 class Classification:
     def sample(
-        self, job: Job, limit: int, seed: int, factor: int = 1, generalise: bool = False, filter_size: int = 1
+        self,
+        job: Job,
+        limit: int,
+        seed: int,
+        factor: int = 1,
+        generalise: bool = False,
+        filter_size: int = 1,
+        covers: Sequence[str] = (),
     ) -> pa.Table | None:
         """Draw the tile's training samples from the features, whose cells are `factor` pixels wide."""
         features, cells = rasters_of(job.previous), window_of(job.previous)
@@ -30,6 +37,8 @@ class Classification:
         usable = (features.pop(WEIGHT) >= 0) & (codes != UNLABELLED)
         if not usable.any():
             return None
+        for name in covers:
+            features[ANNOTATION + name] = job.raster("reference", ANNOTATION + name, NODATA, np.int16)
         hashes = position_hash(*job.grid.global_positions(cells), salt=seed * 4096 + job.key.year)
         return draw(features, usable, codes, job.strata(cells, factor), hashes, limit).to_table()
 

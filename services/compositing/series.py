@@ -38,6 +38,15 @@ def interpolate(values: Array, times: Array, targets: Array, nodata: int) -> Arr
     return result
 
 
+def slot_stack(columns: Mapping[str, Array], band: str, slots: int, pixels: int) -> Array:
+    """A band as (slots, pixels)."""
+    stack = np.full((slots, pixels), NODATA, np.int16)
+    for slot in range(slots):
+        if (values := columns.get(slot_column(band, slot))) is not None:
+            stack[slot] = values.ravel()
+    return stack
+
+
 class YearOfSlots:
     """A year's slots over a window, completed from the years beside it where the record starts or ends in it."""
 
@@ -45,34 +54,28 @@ class YearOfSlots:
         self, own: Mapping[str, Array], before: Mapping[str, Array], after: Mapping[str, Array], slots: int, pixels: int
     ) -> None:
         self._slots, self._pixels, self._own = slots, pixels, own
-        observed = self._stack(own, WHEN) != NODATA
+        observed = slot_stack(own, WHEN, slots, pixels) != NODATA
         self._lenders = []
         taken = np.zeros_like(observed)
         for lender, direction in ((before, -1), (after, 1)):
             if lender:
                 unobserved = ~np.logical_or.accumulate(observed[::direction])[::direction] & ~taken
+                unobserved &= (slot_stack(lender, WHEN, slots, pixels) != NODATA).any(axis=0)
                 self._lenders.append((lender, unobserved))
                 taken |= unobserved
         self.borrowed = taken
         """(slots, pixels): True where the value is another year's."""
-        self._times = self._completed(WHEN)
+        self._times = self.completed(WHEN)
 
-    def _stack(self, columns: Mapping[str, Array], band: str) -> Array:
-        stack = np.full((self._slots, self._pixels), NODATA, np.int16)
-        for slot in range(self._slots):
-            if (values := columns.get(slot_column(band, slot))) is not None:
-                stack[slot] = values.ravel()
-        return stack
-
-    def _completed(self, band: str) -> Array:
-        stack = self._stack(self._own, band)
+    def completed(self, band: str) -> Array:
+        stack = slot_stack(self._own, band, self._slots, self._pixels)
         for lender, unobserved in self._lenders:
-            np.copyto(stack, self._stack(lender, band), where=unobserved)
+            np.copyto(stack, slot_stack(lender, band, self._slots, self._pixels), where=unobserved)
         return stack
 
     def series(self, band: str, span: range) -> Array:
         """(len(span), pixels) int16 values at the middle of each slot of `span`."""
-        return interpolate(self._completed(band), self._times, np.array(span) * TICKS + TICKS // 2, NODATA)
+        return interpolate(self.completed(band), self._times, np.array(span) * TICKS + TICKS // 2, NODATA)
 
     def has_data(self) -> Array:
         return np.asarray((self._times != NODATA).any(axis=0))

@@ -12,7 +12,7 @@ from rasterio.features import rasterize
 from rasterio.transform import Affine
 
 from landstream.common.arrays import Array
-from landstream.common.blocks import mode
+from landstream.common.blocks import mean, mode
 from landstream.common.dates import Calendar
 from landstream.common.discovery import parts_of
 from landstream.common.errors import ConfigError, suggestion
@@ -21,7 +21,7 @@ from landstream.common.hashing import file_signature
 from landstream.common.labels import UNLABELLED
 from landstream.common.legend import MAX_CODE, Label, means_no_data
 from landstream.common.projection import footprint, locate
-from landstream.common.settings.labels import LabelFile, MaskFile
+from landstream.common.settings.labels import LabelFile, MaskFile, PercentFile
 from landstream.services.ingest.rasters import RASTER_SUFFIXES, Raster, UnreadableError, open_raster
 from landstream.services.ingest.resampling import Masked, Reduce, resample
 from landstream.services.ingest.samples import Samples, read_samples
@@ -38,7 +38,7 @@ def _labelled(burnt: Array) -> tuple[Array, Array, Array]:
 class RasterLabels:
     def __init__(self, raster: Raster, spec: LabelFile, grid: Grid, year: int | None) -> None:
         self.raster, self._grid, self._year = raster, grid, year
-        self._is_mask = isinstance(spec, MaskFile)
+        self._is_mask, self._is_percent = isinstance(spec, MaskFile), isinstance(spec, PercentFile)
         names = [variable.name for variable in raster.variables]
         if spec.label is not None and spec.label not in names:
             raise UnreadableError(f"it has no band {spec.label!r}; {suggestion(spec.label, names)}")
@@ -58,6 +58,8 @@ class RasterLabels:
         """The file's own values over a window of its own grid."""
         [(values, unmasked)] = self.raster.read([self._index], self._step, window)
         valid = np.isfinite(values) & (values != self._nodata) & (True if unmasked is None else unmasked)
+        if self._is_percent:
+            values = np.rint(values)
         if values.dtype.kind == "f" and (values[valid] % 1).any():
             raise UnreadableError("its values are not whole numbers, so they are no class codes")
         return np.where(valid, values, 0).astype(np.int64), valid
@@ -93,7 +95,7 @@ class RasterLabels:
 
     def samples_in(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> tuple[Array, Array, Array]:
         """Rows and columns within the window, and codes."""
-        return _labelled(self.burn(window, year, codes))
+        return _labelled(self.burn(window, year, codes, mean if self._is_percent else mode))
 
     def burn(self, window: Window, year: int | None, codes: Mapping[Label, int], reduce: Reduce = mode) -> Array:
         """uint16 codes over a window, UNLABELLED elsewhere. With no year, dates are not looked at."""
@@ -115,6 +117,7 @@ class VectorLabels:
         self.zero_is_label = not (samples.names.get(0) == "" or means_no_data(samples.names.get(0, "")))
         parts, self._owner = shapely.get_parts(samples.geometries, return_index=True)
         self._shapes = self._in_pixels(parts)
+        self.are_points = not (shapely.area(self._shapes) >= 1).any()
         self._tree = shapely.STRtree(self._shapes)
 
     def _in_pixels(self, geometries: Array, swap: bool = False) -> Array:
@@ -219,10 +222,10 @@ def open_labels(
 
 
 @contextmanager
-def open_map(path: Path, year: int | None = None) -> Iterator[RasterLabels]:
+def open_map(path: Path, year: int | None = None, percent: bool = False) -> Iterator[RasterLabels]:
     """A map file on its own grid."""
     with named_in_errors(path), open_raster(path) as raster:
-        yield RasterLabels(raster, LabelFile(path=str(path)), raster.grid, year)
+        yield RasterLabels(raster, (PercentFile if percent else LabelFile)(path=str(path)), raster.grid, year)
 
 
 def usable_labels(labels: RasterLabels | VectorLabels, zero_is_class: bool | None) -> list[Label]:

@@ -11,7 +11,7 @@ from landstream.common.arrays import Array
 from landstream.common.grid import Grid, Window
 
 NETCDF_SUFFIXES = {".nc", ".nc4"}
-RASTER_SUFFIXES = {".tif", ".tiff", ".jp2", *NETCDF_SUFFIXES}
+RASTER_SUFFIXES = {".tif", ".tiff", ".jp2", ".hdf5", *NETCDF_SUFFIXES}
 
 
 class UnreadableError(Exception):
@@ -48,6 +48,10 @@ def open_raster(path: Path, crs: str | None = None) -> AbstractContextManager[Ra
         from landstream.services.ingest.netcdf import open_netcdf
 
         return open_netcdf(path, crs)
+    if path.suffix.lower() == ".hdf5":
+        from landstream.services.ingest.probav import open_probav
+
+        return open_probav(path)
     from landstream.services.ingest.geotiff import open_geotiff
 
     return open_geotiff(path, crs)

@@ -13,25 +13,24 @@ from landstream.common.dates import Calendar, parse_time
 from landstream.common.errors import ConfigError, suggestion
 from landstream.common.legend import Label, as_label, means_no_data
 from landstream.common.projection import LONLAT
-from landstream.common.settings.labels import LabelFile, MaskFile
+from landstream.common.settings.labels import LabelFile, MaskFile, StrataFile
 from landstream.common.tables import column_key, first_present, read_table
 from landstream.services.ingest.crs import crs_text
 from landstream.services.ingest.rasters import UnreadableError
 
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt"}
-_X_COLUMNS = ("longitude", "lon", "long", "lng", "x", "easting")
-_Y_COLUMNS = ("latitude", "lat", "y", "northing")
-_SUBJECT = r"(label|class|lulc|lc|land_?cover|cover|category|crop|stratum|zone|ecozone|ecoregion|region|type)"
-_LABEL_PATTERNS = (
-    "label",
-    "class",
-    rf"{_SUBJECT}_?(id|code|value)",
-    "code",
-    _SUBJECT,
-    rf"{_SUBJECT}_?name",
-    "name",
-    "value",
-)
+X_COLUMNS = ("longitude", "lon", "long", "lng", "x", "easting")
+Y_COLUMNS = ("latitude", "lat", "y", "northing")
+_COVER = r"(label|class|lulc|lc|land_?cover|land_?use|cover|category|crop|type)"
+_ZONE = r"(stratum|zone|ecozone|ecoregion|region)"
+
+
+def _patterns(subject: str) -> tuple[str, ...]:
+    return rf"{subject}_?(id|code|value)", subject, rf"{subject}_?name"
+
+
+_LABEL_PATTERNS = ("label", "class", *_patterns(_COVER), "code", "name", "value")
+_STRATUM_PATTERNS = (*_patterns(_ZONE), *_LABEL_PATTERNS)
 
 
 @dataclass(frozen=True)
@@ -52,9 +51,9 @@ def read_samples(path: Path, spec: LabelFile, calendar: Calendar | None, year: i
     geometries, crs, columns, place = _read_points(path, spec) if is_table else _read_vector(path, spec)
     if isinstance(spec, MaskFile) and spec.values is None:
         columns = {column_key(spec.label or "label"): ["1"] * len(geometries)}
-    label_column = _label_column(columns, spec.label)
-    labels = [as_label(cell) for cell in columns[label_column]]
-    names = _names(columns, label_column, labels)
+    labelled = label_column(columns, spec.label, _STRATUM_PATTERNS if isinstance(spec, StrataFile) else _LABEL_PATTERNS)
+    labels = [as_label(cell) for cell in columns[labelled]]
+    names = _names(columns, labelled, labels)
     kept = [
         index
         for index, label in enumerate(labels)
@@ -73,8 +72,8 @@ _Rows = tuple[Array, str | None, Mapping[str, Sequence[str]], Callable[[int], st
 
 
 def _read_points(path: Path, spec: LabelFile) -> _Rows:
-    table = read_table(path, _X_COLUMNS)
-    x_column, y_column = first_present(_X_COLUMNS, table.columns), first_present(_Y_COLUMNS, table.columns)
+    table = read_table(path, X_COLUMNS)
+    x_column, y_column = first_present(X_COLUMNS, table.columns), first_present(Y_COLUMNS, table.columns)
     if x_column is None or y_column is None:
         raise UnreadableError("it needs the columns longitude and latitude, or x and y")
     x, y = np.array(table.numbers(x_column)), np.array(table.numbers(y_column))
@@ -110,22 +109,24 @@ def _read_vector(path: Path, spec: LabelFile) -> _Rows:
     return geometries, crs_text(spec.crs or about["crs"]), columns, lambda index: f"feature {index + 1}"
 
 
-def _label_column(columns: Mapping[str, Sequence[str]], stated: str | None) -> str:
+def label_column(
+    columns: Mapping[str, Sequence[str]], stated: str | None, patterns: Sequence[str] = _LABEL_PATTERNS
+) -> str:
     if stated is not None:
         if column_key(stated) not in columns:
             raise UnreadableError(f"it has no column {stated!r}; {suggestion(stated, columns)}")
         return column_key(stated)
-    for pattern in _LABEL_PATTERNS:
-        if found := [name for name in columns if re.fullmatch(pattern, name)]:
-            return found[0]
+    fitting = ([name for name in columns if re.fullmatch(pattern, name)] for pattern in patterns)
+    if len(found := next(filter(None, fitting), [])) == 1:
+        return found[0]
     if len(columns) == 1:
         return next(iter(columns))
-    raise UnreadableError(f"which of its columns ({', '.join(columns)}) has the labels? Name it with the key label")
+    raise UnreadableError(f"which of its columns ({', '.join(columns)}) has the labels? Name it with label or --label")
 
 
-def _names(columns: Mapping[str, Sequence[str]], label_column: str, labels: list[Label]) -> dict[int, str]:
-    stem = re.sub(r"_?(id|code|value)$", "", label_column)
-    name_column = first_present((f"{stem}_name", f"{stem}name", "class_name", "name"), set(columns) - {label_column})
+def _names(columns: Mapping[str, Sequence[str]], labelled: str, labels: list[Label]) -> dict[int, str]:
+    stem = re.sub(r"_?(id|code|value)$", "", labelled)
+    name_column = first_present((f"{stem}_name", f"{stem}name", "class_name", "name"), set(columns) - {labelled})
     if name_column is None:
         return {}
     pairs = {(code, name) for code, name in zip(labels, columns[name_column], strict=True) if isinstance(code, int)}

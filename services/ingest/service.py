@@ -18,10 +18,12 @@ from landstream.common.labels import Codes, ReferenceSurvey
 from landstream.common.message import make_message
 from landstream.common.products import ARCHIVE_SUFFIXES
 from landstream.common.scenes import Cut, Feed, Probe
+from landstream.common.series import SeriesSurvey
 from landstream.common.settings.grid import GridSettings
 from landstream.common.settings.labels import LabelFile, MaskFile, Reference
 from landstream.services.ingest import project_grid, survey
 from landstream.services.ingest.label_maps import named_in_errors
+from landstream.services.ingest.labelled_series import survey_series
 from landstream.services.ingest.rasters import UnreadableError, open_raster
 from landstream.services.ingest.readers import NoReaderError, reader_for
 from landstream.services.ingest.references import burn_timeless, merged_reference
@@ -79,6 +81,14 @@ class Ingest:
         self, job: Job, references: list[Reference], legends: tuple[str | None, str | None], calendar: Calendar
     ) -> ReferenceSurvey:
         return survey.survey_references(job.folder, references, legends, job.grid, calendar)
+
+    def survey_series(
+        self, job: Job, reference: Reference, legends: tuple[str | None, str | None], calendar: Calendar
+    ) -> SeriesSurvey:
+        return survey_series(job.folder, reference, legends, calendar)
+
+    def stored(self, job: Job, digest: str) -> pa.Table:
+        return job.store.read(digest)
 
     def survey_strata(self, job: Job, file: LabelFile) -> Codes:
         return survey.survey_strata(job.folder, file, job.grid)

@@ -52,9 +52,36 @@ def _codes_in(legend: Legend, meanings: Mapping[Label, Label], path: Path) -> Co
 
 
 def _fits(legend: Legend, labels: Sequence[Label]) -> bool:
-    """Whether labels are meant in a legend, even if some of their codes are wrong."""
+    """Whether labels are meant in a legend, even if a few of their codes are wrong."""
     known = [legend.code_of(label) is not None for label in labels]
-    return all(known) or (any(known) and all(isinstance(label, int) for label in labels))
+    return all(known) or (2 * sum(known) > len(known) and all(isinstance(label, int) for label in labels))
+
+
+def translated(folder: Folder, reference: Reference, labels: Sequence[Label]) -> dict[Label, Label]:
+    """What each label means, without those that mean nothing."""
+    translation = _translation(folder, reference)
+    found = {label: translation.get(_key(label), label) for label in labels}
+    return {old: new for old, new in found.items() if new != "" and not means_no_data(str(new))}
+
+
+def resolve_legend(
+    folder: Folder,
+    legends: tuple[str | None, str | None],
+    meanings: Sequence[Mapping[Label, Label]],
+    paths: Sequence[Path],
+    appearance: tuple[Mapping[int, str], Mapping[int, str]] = ({}, {}),
+) -> tuple[Legend, tuple[Codes, ...]]:
+    """The legend, and each file's codes in it.
+
+    `legends` names the user's and the recipe's. Without the user's, labels that do not fit the recipe's make their own,
+    with the names and colours in `appearance`.
+    """
+    legend, usual = (load_legend(folder, name) if name else None for name in legends)
+    everything = [label for found in meanings for label in found.values()]
+    if legend is None and usual and _fits(usual, [label for label in everything if label != 0]):
+        legend, meanings = usual, [{old: new for old, new in found.items() if new != 0} for found in meanings]
+    legend = legend or legend_of_labels(everything, *appearance, paths[0])
+    return legend, tuple(_codes_in(legend, found, path) for found, path in zip(meanings, paths, strict=True))
 
 
 def survey_references(
@@ -64,29 +91,19 @@ def survey_references(
     grid: Grid,
     calendar: Calendar,
 ) -> ReferenceSurvey:
-    """`legends` names the user's and the recipe's.
-
-    Without the user's, labels that do not fit the recipe's make their own.
-    """
-    legend, usual = (load_legend(folder, name) if name else None for name in legends)
+    stated = load_legend(folder, legends[0]) if legends[0] else None
     paths = [folder.resolve(reference.path) for reference in references]
     meanings, years, names, colours = [], [], dict[int, str](), dict[int, str]()
     for path, reference in zip(paths, references, strict=True):
-        translation = _translation(folder, reference)
-        zero_is_class = "0" in translation or (0 in known.codes if (known := legend or usual) else None)
+        zero_is_class = "0" in _translation(folder, reference) or (0 in stated.codes if stated else None)
         with open_labels(path, reference, grid, calendar, reference.year) as labels:
             years.append(tuple(sorted(labels.years())))
-            found = {label: translation.get(_key(label), label) for label in usable_labels(labels, zero_is_class)}
-            meanings.append({old: new for old, new in found.items() if new != "" and not means_no_data(str(new))})
+            meanings.append(translated(folder, reference, usable_labels(labels, zero_is_class)))
             if not meanings[-1]:
                 raise UnreadableError("it has no labels where the scenes are")
-            if not translation:
+            if not reference.translate:
                 names, colours = labels.names | names, labels.colours | colours
-    everything = [label for found in meanings for label in found.values()]
-    if legend is None:
-        legend = usual if usual and _fits(usual, everything) else legend_of_labels(everything, names, colours, paths[0])
-    codes = tuple(_codes_in(legend, found, path) for found, path in zip(meanings, paths, strict=True))
-    return ReferenceSurvey(legend, codes, tuple(years))
+    return ReferenceSurvey(*resolve_legend(folder, legends, meanings, paths, (names, colours)), tuple(years))
 
 
 def survey_mask(folder: Folder, mask: MaskFile, grid: Grid) -> Codes:

@@ -13,11 +13,27 @@ Tally = Counter[tuple[int, int]]
 """Samples by (mapped code, reference code)."""
 
 
-def tally(mapped: Array, reference: Array) -> Tally:
-    pairs, counts = np.unique(mapped.astype(np.int64) << 32 | reference.astype(np.int64), return_counts=True)
-    return Counter(
-        {(pair >> 32, pair & 0xFFFFFFFF): n for pair, n in zip(pairs.tolist(), counts.tolist(), strict=True)}
-    )
+def sums_by_value(values: Array, weights: Array | None = None) -> dict[int, Any]:
+    """How often each value occurs, or the sum of its weights."""
+    present, index = np.unique(values, return_inverse=True)
+    return dict(zip(present.tolist(), np.bincount(index.ravel(), weights).tolist(), strict=True))
+
+
+def tally(mapped: Array, reference: Array, weights: Array | None = None) -> Tally:
+    sums = sums_by_value(mapped.astype(np.int64) << 32 | reference.astype(np.int64), weights)
+    return Counter({(pair >> 32, pair & 0xFFFFFFFF): total for pair, total in sums.items()})
+
+
+def error_sums(errors: Array) -> Array:
+    """What `error_report` needs. Those of several parts add up."""
+    errors = errors.astype(float)
+    return np.array([errors.size, errors.sum(), np.abs(errors).sum(), (errors**2).sum()])
+
+
+def error_report(sums: Array) -> dict[str, Any]:
+    """In the units of the errors."""
+    count, total, absolute, squares = sums.tolist()
+    return {"mae": absolute / count, "rmse": (squares / count) ** 0.5, "bias": total / count, "samples": int(count)}
 
 
 def _ratio(part: float, whole: float) -> float | None:

@@ -42,20 +42,25 @@ def write_windows(
         dataset.write(read(window), window=((window.row, window.bottom), (window.col, window.right)))
 
 
-def write_cog(path: Path, maps: Maps, layer: MapLayer, record: YearStatus) -> None:
+def write_cog(
+    path: Path, maps: Maps, layer: MapLayer, record: YearStatus, more: Mapping[str, str] | None = None
+) -> None:
     grid = maps.catalogue.grid
     # Averaging would invent class codes in the overviews.
     resampling = "average" if layer.kind == "quantity" else "mode"
     with new_cog(path, grid, [layer.name], layer.dtype, layer.nodata, resampling) as dataset:
         about = {"long_name": layer.long_name, "comment": maps.comment(layer), "units": layer.units}
-        names = {f"class_{code}": name for code, name in maps.flags(layer).items()}
-        dataset.update_tags(**upper_case(maps.attributes(record) | about))
-        dataset.update_tags(1, **upper_case(names))
-        if layer.kind == "class":
-            dataset.write_colormap(1, {entry.code: (*entry.rgb, 255) for entry in maps.catalogue.legend.entries})
+        dataset.update_tags(**upper_case(maps.attributes(record) | about) | dict(more or {}))
+        describe_classes(dataset, maps, layer)
         write_windows(
             dataset, grid.window.blocks(_BLOCK, _BLOCK), lambda window: maps.read(layer, record.year, window)[None]
         )
+
+
+def describe_classes(dataset: rasterio.io.DatasetWriter, maps: Maps, layer: MapLayer) -> None:
+    dataset.update_tags(1, **{f"CLASS_{code}": name for code, name in maps.flags(layer).items()})
+    if layer.kind == "class":
+        dataset.write_colormap(1, {entry.code: (*entry.rgb, 255) for entry in maps.catalogue.legend.entries})
 
 
 def upper_case(tags: Mapping[str, str | None]) -> dict[str, str]:

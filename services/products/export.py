@@ -33,6 +33,11 @@ def output_file(path: Path) -> Iterator[Path]:
 
 def export(maps: Maps, year: int | str, layer_name: str, path: Path) -> None:
     record, layer, suffix = maps.year(year), maps.layer(layer_name), path.suffix.lower()
+    if maps.catalogue.recipe == "lc100" and (path.is_dir() or not suffix):
+        from landstream.services.products.lc100 import write_product_set
+
+        write_product_set(path, maps, record)
+        return
     if suffix not in _WRITERS:
         raise ConfigError(f"{path}: the name must end in .tif, .nc, .png, .csv or .gpkg")
     if suffix in (".csv", ".gpkg") and layer.name != "class":

@@ -38,12 +38,7 @@ class Maps:
             catalogue = ledger.database.get(facts.CATALOGUE)
             if catalogue is None:
                 raise LandstreamError(f"{folder.root} has no maps yet; `landstream run` makes them")
-            digests = {
-                (step, year, result.key.tile): result.digest
-                for step, year in {_place(layer, each.year) for layer in catalogue.layers for each in catalogue.years}
-                for result in ledger.results.find(step, year)
-            }
-        return cls(catalogue, folder.store, digests)
+            return cls(catalogue, folder.store, ledger.results.published())
 
     def layer(self, name: str) -> MapLayer:
         layers = {layer.name: layer for layer in self.catalogue.layers}

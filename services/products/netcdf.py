@@ -62,16 +62,19 @@ def new_variable(dataset: Any, name: str, dtype: str, nodata: float | None, chun
 
 def fill_variable(variable: Any, maps: Maps, layer: MapLayer, year: int) -> None:
     """Chunk by chunk, so that the map is never in memory whole."""
-    for window in maps.catalogue.grid.window.blocks(*variable.chunking()[1:]):
+    for window in maps.catalogue.grid.window.blocks(*variable.chunking()[-2:]):
         values = maps.read(layer, year, window).astype(variable.dtype)
-        variable[0, window.row : window.bottom, window.col : window.right] = values
+        variable[..., window.row : window.bottom, window.col : window.right] = values
 
 
 def write_netcdf(path: Path, maps: Maps, layer: MapLayer, record: YearStatus) -> None:
     grid = maps.catalogue.grid
     with new_netcdf(path, grid, maps.catalogue.calendar.period(record.year)) as dataset:
         title = f"Land cover of {record.year}: {layer.long_name}"
-        dataset.setncatts({"Conventions": "CF-1.9", "title": title, "history": history(), **maps.attributes(record)})
+        dataset.setncatts(
+            {"Conventions": "CF-1.9", "title": title, "history": history(), **maps.attributes(record)}
+            | ({"units": layer.units} if layer.units else {})
+        )
         dataset.createVariable(cf.GRID_MAPPING, "i4").setncatts(cf.grid_mapping(grid))
         variable = new_variable(dataset, layer.name, layer.dtype, layer.nodata)
         variable.setncatts(cf.layer_attributes(maps, layer))

@@ -14,6 +14,7 @@ from scipy import ndimage
 from landstream.common.arrays import Array
 from landstream.common.catalogue import MapLayer, YearStatus
 from landstream.common.grid import Grid
+from landstream.common.labels import UNLABELLED
 from landstream.common.lccs import ChangeScheme, global_level, is_lccs
 from landstream.common.projection import LONLAT, cell_areas_m2, footprint, locate
 from landstream.services.products.aggregation import target_grid
@@ -68,7 +69,9 @@ def _describe(maps: Maps, layer: MapLayer, year: int, cell: Grid) -> dict[str, A
     if not window.size:
         return None
     stride = math.ceil(max(window.shape) / _LONGEST_SIDE)
-    classes, reference = (maps.overview(each, year, window, stride) for each in (layer, maps.layer("reference")))
+    classes = maps.overview(layer, year, window, stride)
+    labels = [maps.overview(each, year, window, stride) for each in maps.catalogue.layers if each.name == "reference"]
+    reference = labels[0] if labels else np.full(classes.shape, UNLABELLED)
     a, b, c, d, e, f = grid.cropped(window).transform
     thinned = Grid(grid.crs, (a * stride, b, c, d, e * stride, f), *classes.shape)
     rows, cols = np.floor(locate(cell, *thinned.to_world(*(np.indices(classes.shape) + 0.5 / stride)), grid.crs))
@@ -78,7 +81,7 @@ def _describe(maps: Maps, layer: MapLayer, year: int, cell: Grid) -> dict[str, A
     codes, index = np.unique(classes[inside], return_inverse=True)
     areas = np.bincount(index, cell_areas_m2(thinned, thinned.window)[inside])
     order = np.argsort(-areas, kind="stable")
-    labelled = inside & (reference != maps.layer("reference").nodata)
+    labelled = inside & (reference != UNLABELLED)
     ours, theirs = (
         global_level(v[labelled].astype(np.uint16)) if is_lccs(legend) else v[labelled] for v in (classes, reference)
     )

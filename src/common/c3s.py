@@ -69,3 +69,9 @@ class MapRules:
     masks: tuple[str, ...]
     nodata: int
     lccs: bool
+    stand_in: int | None
+    """If the baseline's year has no scenes, it stands in for the classification of the year before they start."""
+
+    def stand_in_before(self, year: int) -> list[int]:
+        """That year, if it lies in the window before `year`."""
+        return [self.stand_in] if self.stand_in is not None and 0 < year - self.stand_in <= self.years_before else []

@@ -51,3 +51,4 @@ class Catalogue:
     layers: tuple[MapLayer, ...]
     years: tuple[YearStatus, ...]
     model_version: str
+    platforms: tuple[str, ...] = ()

@@ -13,3 +13,6 @@ def probability_column(code: int) -> str:
 
 MULTI_YEAR = 1
 """The year under which results from a multi-year composite are kept."""
+
+ANNOTATION = "@"
+"""Begins the name of a column that travels with the features but is none: a cover fraction to learn, or a flag."""

@@ -53,7 +53,7 @@ class Folder:
 
     def resolve(self, written: str) -> Path:
         """A path as the configuration writes it."""
-        return Path(os.path.normpath(self.root / Path(written.replace("\\", "/")).expanduser()))
+        return Path(os.path.normpath(self.root / os.path.expanduser(written.replace("\\", "/"))))  # noqa: PTH111
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,9 @@ def parse_settings(written: Mapping[str, Any], origin: object) -> Settings:
     recipe = str(written.get("recipe", "default"))
     if recipe not in recipe_names():
         raise ConfigError(f"{origin}: there is no recipe {recipe!r}; {suggestion(recipe, recipe_names())}")
-    defaults = {key: value for key, value in recipe_defaults(recipe).items() if key not in ("grid", "legend")}
+    defaults = {
+        key: value for key, value in recipe_defaults(recipe).items() if key not in ("grid", "legend", "takes_masks")
+    }
     try:
         return Settings.model_validate(_overlay(defaults, written))
     except ValidationError as error:

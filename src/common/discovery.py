@@ -12,7 +12,7 @@ from landstream.common.products import ARCHIVE_SUFFIXES, FOLDER_SUFFIXES, is_pro
 from landstream.common.scenes import Feed, SceneFile, feeds_of
 from landstream.common.versions import INGEST_VERSION
 
-SCENE_SUFFIXES = {".tif", ".tiff", ".jp2", ".nc", ".nc4", *FOLDER_SUFFIXES, *ARCHIVE_SUFFIXES}
+SCENE_SUFFIXES = {".tif", ".tiff", ".jp2", ".nc", ".nc4", ".hdf5", *FOLDER_SUFFIXES, *ARCHIVE_SUFFIXES}
 _NEVER_SCENES = {".xml", ".ovr", ".msk", ".tfw", ".prj", ".json", ".md", ".txt", ".csv", ".toml", ".png", ".jpg", ".db"}
 _UNFINISHED = {".part", ".partial", ".tmp", ".crdownload", ".filepart"}
 _SHAPEFILE_PARTS = (".dbf", ".prj", ".cpg")

@@ -90,7 +90,7 @@ class Job:
 
     @cached_property
     def window(self) -> Window:
-        return self.grid.window_of(self.key.tile)
+        return self.grid.window if self.key.row == EVERYWHERE else self.grid.window_of(self.key.tile)
 
     def results(self, step: str, year: int | None = None) -> list[Result]:
         return [result for result in self.task.inputs.get(step, []) if year in (None, result.key.year)]

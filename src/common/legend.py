@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from pathlib import Path
 
 from landstream import configs
@@ -103,13 +104,15 @@ def _free_colour(name: str, taken: set[str]) -> str:
 def legend_of_labels(
     labels: Iterable[Label], names: Mapping[int, str], colours: Mapping[int, str], origin: object
 ) -> Legend:
-    """Codes stay as they are. If any label is text, all are numbered from 1 in alphabetical order."""
+    """Codes stay as they are. Names take the free numbers from 1 on, in alphabetical order."""
     found = list(labels)
-    codes = [label for label in found if isinstance(label, int)]
-    if len(codes) == len(found):
-        return make_legend({code: names.get(code, f"class {code}") for code in codes}, colours, origin)
-    spelling = {name_key(text): text for text in sorted(map(str, found), reverse=True)}
-    return make_legend({code: spelling[key] for code, key in enumerate(sorted(spelling), 1)}, {}, origin)
+    named = {code: names.get(code, f"class {code}") for code in found if isinstance(code, int)}
+    spelling = {name_key(text): text for text in sorted((t for t in found if isinstance(t, str)), reverse=True)}
+    new = sorted(spelling.keys() - set(map(name_key, named.values())))
+    free = (code for code in count(1) if code not in named)
+    return make_legend(
+        named | dict(zip(free, (spelling[key] for key in new), strict=False)), colours if named else {}, origin
+    )
 
 
 def read_legend(path: Path) -> Legend:

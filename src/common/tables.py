@@ -62,7 +62,7 @@ class TextTable:
         values = []
         for index, cell in enumerate(self.columns[column]):
             text = cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
-            if not text and blank is not None:
+            if blank is not None and text.lower() in ("", "na", "nan"):
                 values.append(blank)
                 continue
             if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):

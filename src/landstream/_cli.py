@@ -5,10 +5,11 @@ import os
 import signal
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from landstream import _cli_accuracy
 from landstream.common.errors import ConfigError, LandstreamError
 
 if TYPE_CHECKING:
@@ -27,7 +28,6 @@ app = typer.Typer(
 
 Directory = Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")]
 Inline = Annotated[bool, typer.Option("--inline", help="Work in this one process, without Ray.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Recipe = Annotated[str, typer.Option(help="The processing chain.")]
 
 
@@ -53,11 +53,24 @@ def init(
     year: Annotated[int | None, typer.Option(help="The year that the reference describes.")] = None,
     year_start: Annotated[str, typer.Option(metavar="MM-DD", help="The first day of a map year.")] = "01-01",
     recipe: Recipe = "default",
+    label: _cli_accuracy.Label = None,
+    layer: Annotated[str | None, typer.Option(help="The reference's layer, if it has several.")] = None,
+    reference_crs: Annotated[str | None, typer.Option(metavar="CRS", help="If the reference states none.")] = None,
+    crs: Annotated[str | None, typer.Option(help="If the scenes state none.")] = None,
+    bands: Annotated[str | None, typer.Option(metavar="red,nir", help="The bands' roles, in order.")] = None,
+    time_format: Annotated[str | None, typer.Option(metavar="%d%m%Y", help="How names spell the date.")] = None,
 ) -> None:
     """Write a landstream.toml for your files, and say what was detected."""
     from landstream._init import Request, init_project
 
-    print("\n".join(init_project(directory, Request(scenes, reference, mask, year, recipe, year_start))))
+    source_keys = {"crs": crs, "bands": bands and bands.split(","), "time_format": time_format}
+    reference_keys = {"label": label, "layer": layer, "crs": reference_crs}
+    request = Request(
+        scenes, reference, mask, year, recipe, year_start,
+        {key: value for key, value in source_keys.items() if value},
+        {key: value for key, value in reference_keys.items() if value},
+    )  # fmt: skip
+    print("\n".join(init_project(directory, request)))
 
 
 @app.command()
@@ -105,7 +118,7 @@ def serve(
 def status(
     directory: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="The project's folder.")] = None,
     server: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Ask a running server instead.")] = None,
-    as_json: AsJson = False,
+    as_json: _cli_accuracy.AsJson = False,
 ) -> None:
     """Show what is done, what is waiting and what was set aside."""
     if directory is not None and server is None:
@@ -157,21 +170,8 @@ def export(
     print(f"{output}: {layer} of {record.year}, {record.record}, last scene {record.last_scene:%Y-%m-%d}")
 
 
-@app.command()
-def validate(
-    map_file: Annotated[Path, typer.Argument(metavar="MAP", help="A class layer, as GeoTIFF or NetCDF.")],
-    reference: Annotated[str, typer.Option(metavar="FILE", help="Labels that the map was not trained on.")],
-    label: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that has the labels.")] = None,
-    crs: Annotated[str | None, typer.Option(help="The reference's CRS, if it states none.")] = None,
-    year: Annotated[int | None, typer.Option(help="The map's year, if it states none.")] = None,
-    as_json: AsJson = False,
-) -> None:
-    """Measure a map's accuracy."""
-    from landstream import _validate
-    from landstream.common.settings.labels import LabelFile
-
-    report = _validate.validate(map_file, LabelFile(path=reference, label=label, crs=crs), year)
-    print(json.dumps(report, indent=2) if as_json else "\n".join(_accuracy_table(report)))
+for assessment in (_cli_accuracy.validate, _cli_accuracy.evaluate, _cli_accuracy.sample):
+    app.command()(assessment)
 
 
 @app.command()
@@ -209,23 +209,6 @@ def _problems(current: "Status") -> list[str]:
     lines += [f"waiting for its mask: {path}" for path in current.unpaired]
     lines += [f"{path}: {outcome}" for path, outcome in current.outcomes]
     return lines[:_LISTED] + [f"and {len(lines) - _LISTED} more"] * (len(lines) > _LISTED)
-
-
-def _accuracy_table(report: dict[str, Any]) -> list[str]:
-    def share(value: float | None) -> str:
-        return "-" if value is None else f"{value:.3f}"
-
-    width = max(5, *(len(entry["name"]) for entry in report["classes"]))
-    return [
-        f"Overall accuracy {report['overall_accuracy']:.3f} and macro F1 {report['macro_f1']:.3f} "
-        f"on {report['samples']} samples; {report['unmapped_samples']} more lie on unmapped pixels.",
-        f"{'class':<{width}}  samples  user's  producer's     F1",
-        *(
-            f"{entry['name']:<{width}}  {entry['reference_samples']:>7}  {share(entry['users_accuracy']):>6}  "
-            f"{share(entry['producers_accuracy']):>10}  {entry['f1']:.3f}"
-            for entry in report["classes"]
-        ),
-    ]
 
 
 def main() -> None:

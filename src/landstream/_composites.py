@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from landstream.actors.execution import InlineExecutor
-from landstream.actors.plans.c3s import season_calls
+from landstream.actors.plans.c3s_seasons import season_step
 from landstream.actors.plans.inputs import Archive
 from landstream.common.arrays import NODATA, Array
 from landstream.common.config import Folder, load_config
@@ -26,7 +26,7 @@ def export_composite(folder: Folder, maps: Maps, year: int | str, name: str, pat
     if not digits.isdecimal() or int(digits) not in (SEASONS if kind == "season" else WEEKS):
         raise ConfigError(f"there is no composite {name!r}; they are season_1 to season_16 and week_1 to week_52")
     record, grid, calendar = maps.year(year), maps.catalogue.grid, maps.catalogue.calendar
-    calls = season_calls(load_config(folder).settings, int(digits))
+    calls = season_step(load_config(folder).settings, int(digits), ()).calls
     period = (season_period if kind == "season" else week_period)(int(digits), record.year, calendar)
     if kind == "week":
         calls = (*calls[:-1], Call("compositing.c3s.week", {"calendar": calendar}))

@@ -3,6 +3,7 @@
 import json
 import os
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,13 +33,12 @@ year_start = {year_start}  # A map year is named after the calendar year in whic
 path = {scenes}
 {mask}  # Paired with the scenes by acquisition time. Non-zero hides the pixel.
 # These are detected in each file. Set them only where that goes wrong.
-# bands = {bands}
-# scale = {scale:g}
+{source_keys}# scale = {scale:g}
 # nodata = 0
 
 [reference]
 path = {reference}
-{year}
+{reference_keys}{year}
 
 [grid]
 # like = "map.tif"  # Or crs, resolution and bounds. The grid is pinned at the first run.
@@ -54,6 +54,8 @@ class Request:
     year: int | None
     recipe: str
     year_start: str
+    source_keys: Mapping[str, object]
+    reference_keys: Mapping[str, str]
 
 
 def _as_written(path: str, root: Path) -> str:
@@ -66,6 +68,10 @@ def _quoted(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
+def _lines(keys: Mapping[str, object]) -> str:
+    return "".join(f"{key} = {_quoted(value)}\n" for key, value in keys.items())
+
+
 def init_project(directory: Path, request: Request) -> list[str]:
     """Returns what was detected, as lines."""
     folder = Folder(directory.expanduser().resolve())
@@ -73,8 +79,17 @@ def init_project(directory: Path, request: Request) -> list[str]:
         raise ConfigError(f"{folder.config} exists already; edit it, or remove it first")
     scenes, reference = _as_written(request.scenes, folder.root), _as_written(request.reference, folder.root)
     mask = request.mask and _as_written(request.mask, folder.root)
-    written = {"recipe": request.recipe, "year_start": request.year_start, "source": [{"path": scenes, "mask": mask}]}
-    config = Config(folder, parse_settings(written | {"reference": {"path": reference, "year": request.year}}, "init"))
+    written = {
+        "recipe": request.recipe,
+        "year_start": request.year_start,
+        "source": [{"path": scenes, "mask": mask, **request.source_keys}],
+    }
+    config = Config(
+        folder,
+        parse_settings(
+            written | {"reference": {"path": reference, "year": request.year, **request.reference_keys}}, "init"
+        ),
+    )
     executor = InlineExecutor(folder)
     layers, notes = _probe(config, executor)
     recipe_grid = recipe_defaults(request.recipe).get("grid", {})
@@ -87,12 +102,14 @@ def init_project(directory: Path, request: Request) -> list[str]:
     )
 
     bands = max((layer.bands for layer in layers), key=len)
+    roles = [band.role for band in bands]
     text = _TEMPLATE.format(
         recipe=_quoted(request.recipe),
         year_start=_quoted(config.settings.year_start),
         scenes=_quoted(scenes),
         mask=f"mask = {_quoted(mask)}" if mask else '# mask = "cloud/*.tif"',
-        bands=_quoted([band.role for band in bands]),
+        source_keys=_lines(request.source_keys) + _lines({} if "bands" in request.source_keys else {"# bands": roles}),
+        reference_keys=_lines(request.reference_keys),
         scale=bands[0].scale,
         reference=_quoted(reference),
         year=f"year = {year}{f'  # {why}' * bool(why)}" if year else "# The samples carry their own dates.",

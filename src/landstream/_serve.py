@@ -30,9 +30,9 @@ class Watcher:
         try:
             self.config = load_config(self.config.folder)
             self._update_if_due()
-        except LandstreamError as error:
+        except Exception as error:  # A mount that drops for a moment must not end a server that runs for years.
             self._retry_at = min(self._retry_at, time.monotonic() + _RETRY_AFTER_S)
-            self._report(f"waiting: {error}")
+            self._report(f"waiting: {error if isinstance(error, LandstreamError) else repr(error)}")
 
     def _update_if_due(self) -> None:
         files = discovery.scan(self.config)

@@ -1,15 +1,21 @@
 """Comparing a map file with a reference file."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from landstream.common.dates import Calendar
 from landstream.common.errors import ConfigError
 from landstream.common.legend import MAX_CODE, Label, means_no_data, name_key
-from landstream.common.settings.labels import LabelFile
+from landstream.common.projection import cell_areas_m2
+from landstream.common.settings.labels import LabelFile, PercentFile
+from landstream.services.ingest.fractions import percent_codes
 from landstream.services.ingest.label_maps import RasterLabels, VectorLabels, open_labels, open_map, usable_labels
-from landstream.services.products.accuracy import Confusion, Tally, tally
+from landstream.services.products.accuracy import Confusion, Tally, error_report, error_sums, sums_by_value, tally
+from landstream.services.products.estimation import stratified_estimates
 
 _BLOCK = 1024
 
@@ -29,18 +35,52 @@ def validate(map_path: Path, reference: LabelFile, year: int | None = None) -> d
             _check_year(labels, year, map_path)
             zero_is_class = 0 in names if names else mapped.zero_is_label and labels.zero_is_label
             codes = _codes(usable_labels(labels, zero_is_class), names, path)
-            samples, unmapped = Tally(), 0
+            samples, weights, areas, unmapped = Tally(), Counter[tuple[int, int]](), Counter[int](), 0
+            for window in grid.window.blocks(_BLOCK, _BLOCK):
+                (classes, valid), km2 = mapped.read_classes(window), cell_areas_m2(grid, window) / 1e6
+                areas.update(sums_by_value(classes[valid], km2[valid]))
+                rows, cols, truth = labels.samples_in(window, year, codes)
+                found, usable = classes[rows, cols], valid[rows, cols]
+                samples += tally(found[usable], truth[usable])
+                # A point was drawn by area already, and a pixel stands for its own.
+                weight = (
+                    np.ones(rows.size) if isinstance(labels, VectorLabels) and labels.are_points else km2[rows, cols]
+                )
+                weights.update(tally(found[usable], truth[usable], weight[usable]))
+                unmapped += int((~usable).sum())
+    _check_any(bool(samples), path, map_path, year if isinstance(labels, VectorLabels) else None)
+    names |= {code: str(label) for label, code in codes.items() if code not in names}
+    report = Confusion.of(samples).report(names) | {"unmapped_samples": unmapped, "year": year}
+    return report | {"area_weighted": stratified_estimates(samples, weights, areas, names)}
+
+
+def _check_any(found: bool, path: Path, map_path: Path, year: int | None) -> None:
+    if not found:
+        raise ConfigError(
+            f"{path}: it has no samples{f' of {year}' if year else ''} on the mapped pixels of {map_path}"
+        )
+
+
+def holds_percentages(map_path: Path, year: int | None) -> bool:
+    with open_map(map_path, year, percent=True) as mapped:
+        return mapped.raster.tags.get("units") == "percent"
+
+
+def validate_fractions(map_path: Path, reference: LabelFile, year: int | None = None) -> dict[str, Any]:
+    """The errors of a layer of percentages. A finer reference raster is averaged over each pixel."""
+    path, sums = Path(reference.path), np.zeros(4)
+    with open_map(map_path, year, percent=True) as mapped:
+        grid, year = mapped.raster.grid, year or mapped.own_year
+        calendar = Calendar.parse(mapped.raster.tags.get("year_start", "01-01"))
+        with open_labels(path, PercentFile(**reference.model_dump()), grid, calendar, year) as labels:
+            _check_year(labels, year, map_path)
+            codes = percent_codes(labels)
             for window in grid.window.blocks(_BLOCK, _BLOCK):
                 rows, cols, truth = labels.samples_in(window, year, codes)
-                if truth.size:
-                    classes, valid = (values[rows, cols] for values in mapped.read_classes(window))
-                    samples += tally(classes[valid], truth[valid])
-                    unmapped += int((~valid).sum())
-    if not samples:
-        dated = f" of {year}" if year and isinstance(labels, VectorLabels) else ""
-        raise ConfigError(f"{path}: it has no samples{dated} on the mapped pixels of {map_path}")
-    names |= {code: str(label) for label, code in codes.items() if code not in names}
-    return Confusion.of(samples).report(names) | {"unmapped_samples": unmapped, "year": year}
+                percent, valid = (values[rows, cols] for values in mapped.read(window))
+                sums += error_sums((percent - truth)[valid & (percent <= 100)])
+    _check_any(bool(sums[0]), path, map_path, None)
+    return error_report(sums) | {"year": year}
 
 
 def _check_year(labels: RasterLabels | VectorLabels, year: int | None, map_path: Path) -> None:

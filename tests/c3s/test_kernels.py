@@ -200,7 +200,9 @@ def series(*texts):
         ("CCCG", 3, 4, (103, 1, 3, 1)),
         ("CCCGG", 3, 4, (103, 1, 3, 1)),
         ("CCCGG", 4, 5, None),
-        ("CCG.G", 2, 5, (103, 0, 2, 3)),
+        ("CCG.", 2, 4, (103, 1, 2, 1)),
+        ("CCG.GG", 4, 6, (103, 0, 4, 2)),
+        ("CCG.GG", 5, 6, None),
         ("FFFCF", 3, 5, (101, 0, 3, 1)),
         ("FFFCF", 4, 5, (102, 0, 1, 1)),
         ("WWG", 2, 3, (111, 0, 2, 1)),
@@ -210,7 +212,7 @@ def series(*texts):
 )
 def test_confirmation(text, year, confirming, expected):
     types, needed = np.array(SCHEME.types, "uint8"), np.array([confirmation_years({})])
-    events = coarse.scan(SCHEME.groups(series(text)), year, confirming, types, needed, np.zeros(1, int))
+    events = coarse.scan(SCHEME.groups(series(text)), year, confirming, 1, types, needed, np.zeros(1, int))
     assert tuple(events[:, 0]) == (expected or (0, 0, 0, 0))
 
 

@@ -272,3 +272,9 @@ def test_a_cross_walk_can_be_replaced_and_is_checked(root, tmp_path):
     (tmp_path / "walk.csv").write_text("code,wet\n210,100\n")
     with pytest.raises(LandstreamError, match="no row for class 10"):
         aggregate_map(root, None, 1, None, tmp_path / "walk.csv", tmp_path / "out.tif")
+
+
+def test_a_baseline_stands_in_for_the_year_before_the_scenes(root):
+    later = [{"path": "../scenes/202*", "mask": "../cloud"}]
+    project = run(root.with_name("later"), source=later, reference=None, baseline={"path": "../map.tif", "year": 2016})
+    assert (project.open()["class"].sel(year=2020).values == AFTER).mean() > 0.98

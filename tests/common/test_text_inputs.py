@@ -2,7 +2,8 @@ import pytest
 
 from landstream.common.config import Folder, load_config
 from landstream.common.errors import ConfigError
-from landstream.common.legend import BUILT_IN, built_in_legend, read_legend
+from landstream.common.legend import BUILT_IN, built_in_legend, legend_of_labels, read_legend
+from landstream.services.ingest.samples import label_column
 
 LEGEND = "code,label,color\n1,forêt,#006400\n20,crops,#FFFF64\n"
 CONFIG = '[[source]]\npath = "a"\n[reference]\npath = "b"\n'
@@ -54,3 +55,13 @@ def test_configuration_mistakes(tmp_path, text, message):
     (tmp_path / "landstream.toml").write_text(text)
     with pytest.raises(ConfigError, match=message):
         load_config(Folder.of(tmp_path))
+
+
+def test_numbers_and_names_in_one_reference_stay_apart():
+    legend = legend_of_labels([3, 1, "water", "Water", "bog"], {}, {}, "")
+    assert [legend.code_of(label) for label in (1, 3, "bog", "WATER")] == [1, 3, 2, 4]
+
+
+@pytest.mark.parametrize("columns", [("region", "landcover"), ("zone_id", "crop"), ("id", "name", "lulc_id")])
+def test_the_label_column_is_the_one_about_cover(columns):
+    assert label_column(dict.fromkeys(columns), None) == columns[-1]

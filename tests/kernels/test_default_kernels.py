@@ -88,7 +88,7 @@ def test_forest_gives_scikit_learns_probabilities(rng, kind):
     features[0] = rng.integers(-3, 3, 3000)
     labels = (features[0] > 0) + (features[1] > 5000) * 2 + (rng.random(3000) < 0.1)
     theirs = kind(15, min_samples_leaf=2, random_state=0).fit(features.T[:900], labels[:900])
-    ours = forest.predict(forest.flatten([tree.tree_ for tree in theirs.estimators_]), features)
+    ours = forest.predict(forest.flatten(theirs), features)
     np.testing.assert_allclose(ours.T, theirs.predict_proba(features.T), atol=1e-6)
 
 
@@ -125,6 +125,7 @@ def test_balance_finds_more_of_a_small_class(rng):
 def test_smoothing_is_the_posterior_over_all_paths(rng):
     votes = rng.integers(0, 251, (4, 3, 30)).astype("uint8")
     weights = rng.choice([-1, 0, 40, 100], (4, 30)).astype("int8")
+    weights[[0, -1]] = np.maximum(weights[[0, -1]], 0)
     transitions = smoothing.transition_matrix(np.array([True, True, False]), 0.1)
     tables = smoothing.likelihood_tables(np.array([False, True, False, False]))
     best, probability = smoothing.posterior(votes, weights, 2, transitions, tables)

@@ -121,3 +121,15 @@ def test_a_store_of_a_later_format_is_refused(mapped, tmp_path):
         ledger.database.execute("PRAGMA user_version = 99")
     with pytest.raises(LandstreamError, match="format 99"):
         Project(root).status()
+
+
+def test_readers_see_the_old_maps_until_an_update_is_whole(world, mapped, tmp_path, monkeypatch):
+    project = world.project(tmp_path)
+    project.run(inline=True)
+    world.project(tmp_path, [], reference={"path": world.root / "reference.tif", "year": 2020, "translate": {"50": 51}})
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("landstream.actors.coordinator._catalogue", lambda *_: 1 / 0)
+        project.run(inline=True)
+    assert_same_maps(project, layers(Project(mapped)))
+    project.run(inline=True)
+    assert np.unique(project.open()["class"]).tolist() == [10, 51, 130, 190, 210]

@@ -107,7 +107,7 @@ def test_tile_size_with_reprojection_and_partial_scenes(world, recipe, tmp_path)
         project = world.project(root, world.moments[:15], recipe=recipe, grid=grid)
         for number, moment in enumerate(world.moments[:15]):
             scene = root / world.files_of(moment)[0]
-            write_tif(scene, read_tif(scene)[:, : 40 - 9 * (number % 4), : 40 - 20 * (number > 11)], BANDS, nodata=0)
+            write_tif(scene, read_tif(scene)[:, : 40 - 9 * (number % 4), : 40 - 20 * (number > 5)], BANDS, nodata=0)
         project.run(inline=True)
         found.append(project)
     assert len(np.unique(layers(found[0])["class"])) > 3

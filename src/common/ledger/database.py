@@ -47,6 +47,10 @@ CREATE TABLE results (
     fingerprint TEXT NOT NULL, digest TEXT NOT NULL, strata TEXT NOT NULL, run INTEGER NOT NULL,
     PRIMARY KEY (step, year, row, col, stratum)
 ) WITHOUT ROWID;
+-- The results behind the catalogue. Readers see these, so a map is never part old and part new.
+CREATE TABLE published (
+    step TEXT, year INTEGER, row INTEGER, col INTEGER, digest TEXT NOT NULL, PRIMARY KEY (step, year, row, col)
+) WITHOUT ROWID;
 CREATE TABLE steps (step TEXT PRIMARY KEY, recipe TEXT NOT NULL, extent TEXT NOT NULL) WITHOUT ROWID;
 CREATE TABLE work (run INTEGER, step TEXT, count INTEGER NOT NULL, PRIMARY KEY (run, step)) WITHOUT ROWID;
 

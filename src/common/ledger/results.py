@@ -1,7 +1,7 @@
 """The ledger's record of derived results, and of which have changed."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from landstream.common.grid import Tile
@@ -68,7 +68,19 @@ class Results:
         rows = self._database.execute("SELECT year, row, col FROM changed_results WHERE step = ?", step)
         return [Key(*row) for row in rows]
 
-    def forget_changes(self) -> None:
+    def published(self) -> dict[tuple[str, int, Tile], str]:
+        rows = self._database.execute("SELECT step, year, row, col, digest FROM published")
+        return {(step, year, Tile(row, col)): digest for step, year, row, col, digest in rows}
+
+    def publish(self, steps: Collection[str], afresh: bool) -> None:
+        """Show readers the current results of `steps`, and forget what changed.
+
+        Unless `afresh`, only changes are copied.
+        """
+        changed = "" if afresh else "AND (step, year, row, col) IN (SELECT * FROM changed_results)"
+        self._database.execute(f"DELETE FROM published WHERE true {changed}")
+        current = f"SELECT step, year, row, col, digest FROM results WHERE step = ? AND digest != '' {changed}"
+        self._database.execute_many(f"INSERT INTO published {current}", [(step,) for step in steps])
         self._database.execute("DELETE FROM changed_results")
         self._database.execute("DELETE FROM changed_observations")
 

@@ -189,6 +189,10 @@ class Scenes:
         rows = self._database.execute(query, start.isoformat(), end.isoformat())
         return {role for (roles,) in rows for role in roles.split()} - set(FLAG_ROLES)
 
+    def platforms(self) -> tuple[str, ...]:
+        query = f"SELECT DISTINCT overpass FROM layers WHERE overpass != '' AND {_USED} ORDER BY overpass"
+        return tuple(name for (name,) in self._database.execute(query))
+
     def tile_summary(self, tile: Tile) -> tuple[int, datetime | None]:
         """How many overpasses have reached a tile, and when the last was."""
         [(count, last)] = self._database.execute(

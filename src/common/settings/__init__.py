@@ -4,16 +4,30 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from landstream import configs
 from landstream.common.dates import Calendar
 from landstream.common.settings.base import Section
 from landstream.common.settings.c3s import C3sSettings
 from landstream.common.settings.grid import GridSettings
-from landstream.common.settings.labels import Baseline, LabelFile, MaskFile, Reference
+from landstream.common.settings.labels import Baseline, MaskFile, Reference, StrataFile
+from landstream.common.settings.lc100 import Lc100Settings
 from landstream.common.settings.methods import ChangeSettings, ClassificationSettings, CompositingSettings
 from landstream.common.settings.runtime import RuntimeSettings
 from landstream.common.settings.sources import AtmosphereSettings, PixelIdSettings, Source
 
-MaskName = Literal["water", "cropland", "urban", "mangrove", "glacier", "urban_minimum", "urban_maximum"]
+MaskName = Literal[
+    "water",
+    "cropland",
+    "urban",
+    "mangrove",
+    "glacier",
+    "urban_minimum",
+    "urban_maximum",
+    "land",
+    "temporary_water",
+    "wetland",
+    "water_potential",
+]
 
 
 class Settings(Section):
@@ -24,7 +38,7 @@ class Settings(Section):
     reference: list[Reference] = Field(default_factory=list)
     baseline: Baseline | None = None
     masks: dict[MaskName, MaskFile] = Field(default_factory=dict)
-    strata: LabelFile | None = None
+    strata: StrataFile | None = None
     grid: GridSettings = GridSettings()
     pixel_id: PixelIdSettings = PixelIdSettings()
     atmosphere: AtmosphereSettings = AtmosphereSettings()
@@ -32,6 +46,7 @@ class Settings(Section):
     classification: ClassificationSettings = ClassificationSettings()
     change: ChangeSettings = ChangeSettings()
     c3s: C3sSettings = C3sSettings()
+    lc100: Lc100Settings = Lc100Settings()
     runtime: RuntimeSettings = RuntimeSettings()
 
     @property
@@ -49,6 +64,12 @@ class Settings(Section):
             raise ValueError("baseline is for recipe c3s; to learn from a map, give it as the reference")
         if not self.references:
             raise ValueError("reference is missing")
+        if len(self.reference) > 1 and any(reference.series for reference in self.reference):
+            raise ValueError("a reference with series cannot be merged with others")
+        if unused := sorted(
+            self.masks.keys() - set(configs.load(f"recipes/{self.recipe}.toml").get("takes_masks", ()))
+        ):
+            raise ValueError(f"recipe {self.recipe} has no use for the mask {unused[0]}")
         return self
 
     @field_validator("year_start")

@@ -1,8 +1,12 @@
 """The files of labels that a project learns from."""
 
-from pydantic import model_validator
+from typing import Literal
+
+from pydantic import Field, model_validator
 
 from landstream.common.settings.base import Section, Year
+
+Cover = Literal["forest", "shrub", "grassland", "bare", "cropland"]
 
 
 class LabelFile(Section):
@@ -19,16 +23,30 @@ class Reference(LabelFile):
     translate: dict[str, int | str] | str | None = None
     """From the file's labels to the legend's, as a table or as the path of a CSV file."""
 
+    series: str | None = None
+    """A table of the points' own observations, which are then learnt from instead of the scenes."""
+    fractions: dict[Cover, str] = Field(default_factory=dict)
+    """For each cover, a column of percentages or the path of a raster of them."""
+
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
 
     @property
     def files(self) -> list[str]:
-        return [self.path, *([self.translate] if isinstance(self.translate, str) else [])]
+        rasters = [where for where in self.fractions.values() if where.lower().endswith((".tif", ".tiff", ".nc"))]
+        return [path for path in (self.path, self.translate, self.series, *rasters) if isinstance(path, str)]
 
 
 class Baseline(Reference):
     year: Year
+
+
+class StrataFile(LabelFile):
+    """Its labels are zones."""
+
+
+class PercentFile(LabelFile):
+    """Its values are percentages, which are rounded."""
 
 
 class MaskFile(LabelFile):

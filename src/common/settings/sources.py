@@ -20,6 +20,7 @@ class Source(Section):
     mask: str | None = None
     mask_values: dict[MaskState, list[int]] | None = None
     reader: str | None = None
+    coarse: bool = False
     sensor: str | None = None
     bands: list[str] | dict[str, str] | None = None
     scale: PositiveFloat | None = None

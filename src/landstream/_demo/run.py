@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from landstream._console import say
 from landstream._demo.landscape import Landscape
 from landstream._demo.scenarios import SCENARIOS
 from landstream._project import Project
-from landstream.common.config import Folder
+from landstream.common.config import Folder, load_config
 from landstream.common.errors import ConfigError, suggestion
 from landstream.services.products.accuracy import Confusion, tally
 from landstream.services.products.export import export, output_file
@@ -39,16 +41,21 @@ def run_demo(directory: Path, recipe: str, inline: bool) -> list[str]:
     return [
         f"Mapped {project.status().scenes.done} simulated scenes {'inline' if inline else 'on Ray'}. "
         "Against the simulation's truth:",
-        *_scores(maps, landscape),
+        *_scores(maps, landscape, load_config(folder).settings.references[0].translate),
         "Simulated data is easier than real data: the README has figures for real scenes.",
         *_write_products(maps, directory),
     ]
 
 
-def _scores(maps: Maps, landscape: Landscape) -> list[str]:
+def _scores(maps: Maps, landscape: Landscape, translate: object) -> list[str]:
+    codes = np.arange(256)
+    for old, new in translate.items() if isinstance(translate, dict) else ():
+        codes[int(old)] = new
     window, lines = maps.catalogue.grid.window, []
     for record in maps.catalogue.years:
-        scores = Confusion.of(tally(maps.read(maps.layer("class"), record.year, window), landscape.truth(record.year)))
+        scores = Confusion.of(
+            tally(maps.read(maps.layer("class"), record.year, window), codes[landscape.truth(record.year)])
+        )
         lines.append(
             f"  {record.year}  {record.record:<12}  "
             f"accuracy {scores.overall_accuracy:.3f}  macro F1 {scores.macro_f1:.3f}"

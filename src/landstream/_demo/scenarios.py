@@ -1,6 +1,6 @@
 """What the demo simulates for each recipe."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -11,6 +11,7 @@ from landstream.common.grid import Grid
 
 FIRST_YEAR = 2020
 _FIRST_SCENE, _LAST_SCENE, _REVISIT = datetime(FIRST_YEAR, 1, 6), datetime(2024, 7, 15), timedelta(16)
+_AS_LC100 = {10: 40, 50: 114, 130: 30, 190: 50, 210: 80}
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ def _scenes_and_points(root: Path, grid: Grid, landscape: Landscape) -> None:
     files.write_points(root / "points.csv", grid, landscape.truth(FIRST_YEAR), per_class=150, seed=2)
 
 
-def _gridded(tile: int) -> str:
+def _gridded(tile: int, translation: Mapping[int, int] | None = None) -> str:
+    pairs = ", ".join(f"{old} = {new}" for old, new in (translation or {}).items())
     return f"""
 [[source]]
 path = "scenes"
@@ -40,6 +42,7 @@ mask = "cloud"
 [reference]
 path = "points.csv"
 year = {FIRST_YEAR}
+{f"translate = {{ {pairs} }}" if pairs else ""}
 
 [grid]
 tile = {tile}
@@ -49,6 +52,11 @@ tile = {tile}
 SCENARIOS = {
     "default": Scenario(
         Grid("EPSG:32633", (30.0, 0.0, 480_000.0, 0.0, -30.0, 5_100_000.0), 240, 240), _scenes_and_points, _gridded(128)
+    ),
+    "lc100": Scenario(
+        Grid("EPSG:4326", (1 / 1008, 0.0, 14 - 0.5 / 1008, 0.0, -1 / 1008, 46 + 0.5 / 1008), 120, 120),
+        _scenes_and_points,
+        _gridded(64, _AS_LC100),
     ),
     "c3s": Scenario(
         Grid("EPSG:4326", (1 / 360, 0.0, 14.0, 0.0, -1 / 360, 46.0), 120, 120), _scenes_and_points, _gridded(64)
