@@ -20,15 +20,10 @@ _INDICES = {"ndvi": {"red", "nir"}, "evi": {"blue", "red", "nir"}, "nbr": {"nir"
 
 
 def metric_bands(available: Sequence[str]) -> list[str]:
-    """Blue, red, NIR and SWIR, and given indices that those cannot replace.
-
-    A source with none of them gives all it has.
-    """
-    swir = "swir1" if "swir1" in available else "swir2"
-    bands = {band for band in available if band in ("blue", "red", "nir", swir)}
-    return sorted(
-        bands | {index for index, parts in _INDICES.items() if index in available and not parts <= bands}
-    ) or list(available)
+    """The main bands, and given indices that those cannot replace. A source with none of them gives all it has."""
+    bands = set(available) & {"blue", "green", "red", "nir", "swir1", "swir2"}
+    indices = {index for index, parts in _INDICES.items() if index in available and not parts <= bands}
+    return sorted(bands | indices) or list(available)
 
 
 def _five_day(settings: Settings, years: tuple[int, ...], on_tiles: bool) -> Iterator[Step]:

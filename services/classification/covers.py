@@ -28,7 +28,9 @@ def train(
     sharpness = 1.0
     if search and (complete := np.all(list(known.values()), axis=0)).sum() >= preparation.LEAST_SEARCH_SAMPLES:
         targets = np.stack([percent[cover][complete] for cover in known], axis=1).astype(float)
-        tuning, truth, held_out = preparation.search_parameters(features[:, complete], targets, settings.trees, settings.seed)
+        tuning, truth, held_out = preparation.search_parameters(
+            features[:, complete], targets, settings.trees, settings.seed
+        )
         sharpness = min(_SHARPNESSES, key=lambda power: _loss(sharpened(normalised(held_out.T), power) - truth.T))
     arrays = {"typical": typical}
     for cover, where in known.items():

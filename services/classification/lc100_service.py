@@ -40,7 +40,11 @@ def prepared(
     if options.select_features:
         rows = preparation.select_features(features, samples.codes, settings.seed)
         names, features = [names[row] for row in rows], features[rows]
-    search = options.search_parameters and settings.classifier == "forest" and samples.codes.size >= preparation.LEAST_SEARCH_SAMPLES
+    search = (
+        options.search_parameters
+        and settings.classifier == "forest"
+        and samples.codes.size >= preparation.LEAST_SEARCH_SAMPLES
+    )
     tuning = preparation.search_parameters(features, samples.codes, settings.trees, settings.seed)[0] if search else {}
     return samples.restricted(names + [ANNOTATION + name for name in notes]), tuning
 

@@ -47,7 +47,7 @@ def select_features(features: Array, targets: Array, seed: int) -> Array:
 
 
 def search_parameters(features: Array, targets: Array, trees: int, seed: int) -> tuple[dict[str, Any], Array, Array]:
-    """The best of a grid and some random settings for `forest.grow`, by the squared error of a five-fold cross-validation.
+    """The best of a grid and some random settings for `forest.grow`, by five-fold cross-validated squared error.
 
     `targets` are classes, or (samples, covers) floats. Also returns the truth and the best held-out predictions, both
     as (samples, outputs).
@@ -60,7 +60,9 @@ def search_parameters(features: Array, targets: Array, trees: int, seed: int) ->
     most = min(_MOST_CANDIDATE_FEATURES / len(features), 1)
     grid = [(False, 0.3, 1), (False, 1.0, 1), (True, 0.3, 1)]
     drawn = [(False, float(rng.uniform(0.1, 1)), int(rng.integers(1, 5))) for _ in range(_RANDOM_CANDIDATES)]
-    candidates: list[dict[str, Any]] = [{"bagged": bagged, "share": most * share, "leaf": leaf} for bagged, share, leaf in grid + drawn]
+    candidates: list[dict[str, Any]] = [
+        {"bagged": bagged, "share": most * share, "leaf": leaf} for bagged, share, leaf in grid + drawn
+    ]
     # Few trees favour large leaves, which the final forest does not need. Small sets can afford more.
     trees = min(trees, max(_SEARCH_TREES, _SEARCH_BUDGET // features.size))
 
@@ -74,5 +76,7 @@ def search_parameters(features: Array, targets: Array, trees: int, seed: int) ->
                 predicted[np.ix_(held, np.isin(classes, grown.classes_))] = grown.predict_proba(features[:, held].T)
         return predicted
 
-    best, predicted = min(zip(candidates, map(held_out, candidates), strict=True), key=lambda pair: ((pair[1] - truth) ** 2).sum())
+    best, predicted = min(
+        zip(candidates, map(held_out, candidates), strict=True), key=lambda pair: ((pair[1] - truth) ** 2).sum()
+    )
     return best, truth, predicted
