@@ -16,6 +16,7 @@ from landstream.common.files import exclusive
 from landstream.common.grid import Grid
 from landstream.common.hashing import fingerprint
 from landstream.common.ledger import facts, open_ledger
+from landstream.common.ledger.upkeep import Upkeep
 from landstream.common.scenes import SceneFile
 from landstream.common.status import configuration_stamp
 
@@ -53,6 +54,7 @@ class Coordinator:
                 )
                 database.put(facts.ERROR, None)
                 database.put(facts.SETTLED, stamp)
+                Upkeep(database, folder.store).collect()
             except LandstreamError as error:
                 database.put(facts.ERROR, str(error))
                 raise

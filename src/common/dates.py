@@ -2,6 +2,7 @@
 
 import re
 from calendar import isleap
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 
@@ -57,6 +58,9 @@ def parse_time(text: str) -> datetime:
         pass
     if found := times_in(text):
         return found[0]
+    for spelling in ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"):
+        with suppress(ValueError):
+            return datetime.strptime(re.sub(r"[-,\s]+", " ", text), spelling)
     if match := _DAY_FIRST_OR_MONTH_FIRST.match(text):
         first, second, year = int(match[1]), int(match[3]), int(match[4])
         if match[2] == "." or first > 12 or first == second:

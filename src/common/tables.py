@@ -16,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|[ÂÃ][\xa0-\xbf]|[¢-¦¨¬¯¶\xb8¼-¾ƒ†‡]")
+"""What another code page, or damaged UTF-8, looks like when it is read as Windows-1252."""
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 20
 
@@ -31,9 +33,11 @@ def read_text(path: Path) -> str:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
     for encoding in encodings:
         try:
-            return re.sub(r"\r+\n?", "\n", data.decode(encoding)).rstrip("\x1a")
+            text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding != "cp1252" or not _NOT_WESTERN.search(text):
+            return re.sub(r"\r+\n?", "\n", text.replace("\0", "")).rstrip("\x1a")
     raise ConfigError(f"{path}: this is not text in a known encoding; save it as UTF-8")
 
 

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that the quick ones stay quick."""
 
+import io
 import json
 import os
 import signal
@@ -195,6 +196,19 @@ def aggregate(
     print(output)
 
 
+@app.command()
+def verify(directory: Directory, inline: Inline = False) -> None:
+    """Check every stored tile, and make again what is damaged."""
+    from landstream._verify import verify_project
+
+    found = verify_project(directory, inline)
+    print(f"Checked {found.checked} tiles: {found.damaged} damaged, and {found.unused} unused files removed.")
+    if found.lost:
+        raise LandstreamError(
+            f"the stored tiles of these scenes are damaged, and their files are gone: {', '.join(found.lost)}"
+        )
+
+
 def _summary(current: "Status") -> list[str]:
     scenes = current.scenes
     return [
@@ -215,6 +229,8 @@ def main() -> None:
     # Set before PROJ and gRPC are loaded: no grid downloads, and no chatter on standard error.
     os.environ.setdefault("PROJ_NETWORK", "OFF")
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="landstream")

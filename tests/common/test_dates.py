@@ -48,7 +48,7 @@ def test_periods_stand_for_their_middle_and_unclear_names_for_nothing():
 
 def test_table_dates():
     assert parse_time("2020-07-11T12:00:00+02:00") == datetime(2020, 7, 11, 10)
-    assert parse_time("01.09.2011") == datetime(2011, 9, 1)
+    assert parse_time("01.09.2011") == parse_time("1-Sep-2011") == datetime(2011, 9, 1)
     assert parse_time("9/30/2011") == parse_time("30/09/2011") == datetime(2011, 9, 30)
     with pytest.raises(ValueError, match="day first or month first"):
         parse_time("01/09/2011")

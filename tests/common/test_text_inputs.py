@@ -65,3 +65,10 @@ def test_numbers_and_names_in_one_reference_stay_apart():
 @pytest.mark.parametrize("columns", [("region", "landcover"), ("zone_id", "crop"), ("id", "name", "lulc_id")])
 def test_the_label_column_is_the_one_about_cover(columns):
     assert label_column(dict.fromkeys(columns), None) == columns[-1]
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("лес", "cp1251"), ("森林", "gbk"), ("숲길", "cp949")])
+def test_another_code_page_is_refused_and_not_garbled(tmp_path, name, encoding):
+    (tmp_path / "legend.csv").write_text(f"code,label\n1,{name}\n", encoding=encoding)
+    with pytest.raises(ConfigError, match="save it as UTF-8"):
+        read_legend(tmp_path / "legend.csv")

@@ -9,6 +9,7 @@ import pytest
 from landstream import LandstreamError, Project
 from landstream._demo.landscape import BANDS
 from landstream._project import sole_writer
+from landstream._verify import verify_project
 from landstream.common.config import Folder
 from landstream.common.ledger import facts, open_ledger
 from support import assert_same_maps, computed_in_last_run, layers, read_tif, write_tif
@@ -133,3 +134,40 @@ def test_readers_see_the_old_maps_until_an_update_is_whole(world, mapped, tmp_pa
     assert_same_maps(project, layers(Project(mapped)))
     project.run(inline=True)
     assert np.unique(project.open()["class"]).tolist() == [10, 51, 130, 190, 210]
+
+
+def stored_files(root):
+    return set(Folder.of(root).store.root.rglob("*.arrow"))
+
+
+def test_superseded_tiles_are_collected_after_a_while(world, mapped, tmp_path, monkeypatch):
+    world.project(tmp_path, change={"change_rate": 0.3}).run(inline=True)
+    project = world.project(tmp_path, [])
+    project.run(inline=True)
+    assert len(stored_files(tmp_path)) > len(stored_files(mapped))
+    monkeypatch.setattr("landstream.common.ledger.upkeep.GRACE_S", -2)
+    (tmp_path / world.files_of(world.moments[0])[0]).touch()
+    project.run(inline=True)
+    assert {path.name for path in stored_files(tmp_path)} == {path.name for path in stored_files(mapped)}
+
+
+def test_verify_repairs_what_can_be_derived_and_names_what_cannot(world, mapped, tmp_path):
+    root = shutil.copytree(mapped, tmp_path / "copy")
+    victims = sorted(stored_files(root))[::9]
+    for path in victims:
+        path.write_bytes(path.read_bytes()[::-1])
+    victims[0].unlink()
+    victims[1].with_name("0" * 32 + ".arrow").write_text("left by a crash")
+    found = verify_project(root, inline=True)
+    assert (found.damaged, found.unused, found.lost) == (len(victims), 1, [])
+    assert verify_project(root, inline=True).damaged == 0
+    assert_same_maps(Project(root), layers(Project(mapped)))
+
+    scene = world.files_of(world.moments[-1])[0]
+    (root / scene).unlink()
+    with open_ledger(Folder.of(root).ledger) as ledger:
+        layer = next(
+            each for each in ledger.scenes.observed((0, 0), world.moments[-1], datetime.max) if not each.is_mask
+        )
+    Folder.of(root).store.path(layer.digest).unlink()
+    assert verify_project(root, inline=True).lost == [str(scene)]

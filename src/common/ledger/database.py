@@ -14,6 +14,10 @@ from landstream.common.errors import StoreError
 
 FORMAT_VERSION = 1
 
+_RELEASE = """
+CREATE TRIGGER release_{0} AFTER DELETE ON {0} WHEN old.digest != ''
+BEGIN REPLACE INTO released VALUES (old.digest, strftime('%s')); END;
+"""
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
@@ -60,6 +64,11 @@ CREATE TABLE changed_results (
     step TEXT, year INTEGER, row INTEGER, col INTEGER, PRIMARY KEY (step, year, row, col)
 ) WITHOUT ROWID;
 
+-- Stored tables that lost a use, and when. Readers may still have them open, so they are collected later.
+CREATE TABLE released (digest TEXT PRIMARY KEY, at REAL NOT NULL) WITHOUT ROWID;
+CREATE INDEX results_by_digest ON results (digest);
+CREATE INDEX observations_by_digest ON observations (digest);
+{"".join(map(_RELEASE.format, ("results", "observations")))}
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
@@ -129,6 +138,7 @@ def _open(path: Path, write: bool) -> sqlite3.Connection:
             )
         if write:
             connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+            connection.execute("PRAGMA recursive_triggers = ON")  # So that REPLACE counts as a deletion.
             if not version:
                 connection.executescript(_SCHEMA)
             return connection

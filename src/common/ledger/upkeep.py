@@ -1,0 +1,77 @@
+"""Keeping the store and the ledger in step: collecting what is superseded, and finding what is damaged."""
+
+import re
+import time
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from landstream.common.hashing import digest_file
+from landstream.common.ledger import facts
+from landstream.common.ledger.database import Database
+from landstream.common.store import Store
+
+GRACE_S = 3600
+"""How long an export or an open dataset can go on reading superseded tiles."""
+
+
+@dataclass(frozen=True)
+class Upkeep:
+    database: Database
+    store: Store
+
+    def _surveyed(self) -> set[str]:
+        """Labelled series are stored by their survey, which names their tables."""
+        rows = self.database.execute("SELECT value FROM facts WHERE name = 'survey series'")
+        return {
+            word
+            for (value,) in rows
+            for word in re.findall(r"\b[0-9a-f]{32}\b", value)
+            if self.store.path(word).exists()
+        }
+
+    def collect(self) -> None:
+        """Call this only when the current results are the published ones."""
+        due, surveyed = time.time() - GRACE_S, self._surveyed()
+        unused = " AND ".join(
+            f"NOT EXISTS (SELECT 1 FROM {t} WHERE digest = released.digest)" for t in ("results", "observations")
+        )
+        for (digest,) in self.database.execute(f"SELECT digest FROM released WHERE at < ? AND {unused}", due):
+            if digest not in surveyed:
+                self.store.path(digest).unlink(missing_ok=True)
+        self.database.execute("DELETE FROM released WHERE at < ?", due)
+
+    def in_use(self) -> set[str]:
+        query = " UNION ".join(f"SELECT digest FROM {table}" for table in ("results", "observations", "published"))
+        return {digest for (digest,) in self.database.execute(query) if digest} | self._surveyed()
+
+    def is_sound(self, digest: str) -> bool:
+        return self.store.path(digest).is_file() and digest_file(self.store.path(digest)) == digest
+
+    def remove_strays(self, in_use: Collection[str]) -> int:
+        """Delete the files that nothing has recorded, which a crash can leave."""
+        released = {digest for (digest,) in self.database.execute("SELECT digest FROM released")}
+        strays = [path for path in self.store.root.glob("*/*") if path.stem not in in_use and path.stem not in released]
+        for path in strays:
+            path.unlink()
+        return len(strays)
+
+    def invalidate(self, damaged: Collection[str]) -> set[tuple[str, str]]:
+        """Have the next update make these tables again.
+
+        Returns the feed and name of the files that it needs for that.
+        """
+        files: set[tuple[str, str]] = set()
+        with self.database.transaction():
+            self.database.put(facts.SETTLED, None)
+            self.database.execute("DELETE FROM facts WHERE name = 'survey series'")
+            for digest in damaged:
+                self.database.execute(
+                    "UPDATE steps SET recipe = '' WHERE step IN (SELECT step FROM results WHERE digest = ?)", digest
+                )
+                self.database.execute("UPDATE results SET fingerprint = 'damaged' WHERE digest = ?", digest)
+                query = "SELECT feed, name FROM observations o JOIN layers l ON l.id = o.layer WHERE o.digest = ?"
+                files.update(self.database.execute(query, digest))
+            self.database.execute_many("DELETE FROM files WHERE feed = ? AND name = ?", list(files))
+        for digest in damaged:
+            self.store.path(digest).unlink(missing_ok=True)
+        return files

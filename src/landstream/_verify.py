@@ -1,0 +1,37 @@
+"""Checking a project's store, and repairing it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from landstream._project import Project, sole_writer
+from landstream.common import discovery
+from landstream.common.config import Folder, load_config
+from landstream.common.errors import StoreError
+from landstream.common.ledger import open_ledger
+from landstream.common.ledger.upkeep import Upkeep
+
+
+@dataclass(frozen=True)
+class Findings:
+    checked: int
+    damaged: int
+    unused: int
+    lost: list[str]
+    """Scenes whose stored tiles are damaged and whose files are gone."""
+
+
+def verify_project(directory: Path, inline: bool) -> Findings:
+    folder = Folder.of(directory)
+    present = {(file.feed.name, file.name) for file in discovery.scan(load_config(folder))}
+    with sole_writer(folder), open_ledger(folder.ledger, write=True) as ledger:
+        if (verdict := ledger.database.execute("PRAGMA integrity_check")[0][0]) != "ok":
+            raise StoreError(f"{folder.ledger}: it is damaged ({verdict}); restore it from a backup")
+        upkeep = Upkeep(ledger.database, folder.store)
+        in_use = upkeep.in_use()
+        damaged = [digest for digest in sorted(in_use) if not upkeep.is_sound(digest)]
+        lost = sorted(name for _, name in upkeep.invalidate(damaged) - present) if damaged else []
+        # With no record of any tile the ledger itself has been lost, and the tiles are all that is left.
+        unused = upkeep.remove_strays(in_use) if in_use else 0
+    if damaged:
+        Project(folder.root).run(inline=inline, progress=True)
+    return Findings(len(in_use), len(damaged), unused, lost)
