@@ -39,7 +39,7 @@ def ray_engine(config: Config) -> Iterator[Update]:
         import ray
         from ray.exceptions import RayError
 
-        from landstream.actors.ray_actors import Coordinator, ServiceHost, StratumModels
+        from landstream.actors.ray_actors import Coordinator, LookupTables, ServiceHost, StratumModels
 
         started: list[Any] = []
         # Names are unique to this engine, since a Ray that the caller started may carry other projects.
@@ -53,8 +53,9 @@ def ray_engine(config: Config) -> Iterator[Update]:
         # Actors find each other by name: a handle among a constructor's arguments might not outlive a restart.
         cpus = min(1.0, ray.cluster_resources().get("CPU", 0) / workers)
         holders = [start(StratumModels, "stratum-models-0", folder, num_cpus=0, max_task_retries=3)]
+        tables = start(LookupTables, "lookup-tables", num_cpus=0, max_task_retries=3)
         hosts = [
-            start(ServiceHost, f"service-host-{number}", folder, holders, environment, num_cpus=cpus)
+            start(ServiceHost, f"service-host-{number}", folder, holders, tables, environment, num_cpus=cpus)
             for number in range(workers)
         ]
         retries = _COORDINATOR_RESTARTS_PER_UPDATE

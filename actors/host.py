@@ -1,7 +1,8 @@
 """The process that carries the services. Processes are dear, so one host has them all and imports each on first use."""
 
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -12,7 +13,9 @@ import pyarrow as pa
 from landstream.common.config import Folder
 from landstream.common.errors import LandstreamError
 from landstream.common.job import Job, Result, Stored, Task
+from landstream.common.lookup import LOOKUP_TABLES, read_table
 from landstream.common.message import metadata_of
+from landstream.common.scenes import Piece
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,13 @@ class Failure:
         return self.kind(self.cause) if self.kind else LandstreamError(f"{doing}: {self.cause}")
 
 
+@dataclass(frozen=True)
+class _Early:
+    """A chain's result, on its way past the calls that have already run."""
+
+    value: Any
+
+
 @cache
 def _service(name: str) -> Any:
     """`compositing` is Compositing in its service.py, and `compositing.c3s` is C3sCompositing in its c3s_service.py."""
@@ -38,17 +48,33 @@ def _service(name: str) -> Any:
 class ServiceHost:
     def __init__(self, folder: Folder, fetch_model: Callable[[str, Result], pa.Table] | None = None) -> None:
         self._folder = folder
-        self._fetch_model = fetch_model or (lambda _, result: folder.store.read(result.digest))
+        self._fetch_model = fetch_model or self._from_disk
+
+    def _from_disk(self, step: str, result: Result) -> pa.Table:
+        return read_table(result.digest) if step == LOOKUP_TABLES else self._folder.store.read(result.digest)
 
     def call(self, task: Task, index: int, previous: Any) -> Any:
-        """Run one call of a task's chain. The last one's tables are stored, and their digests returned."""
+        """Run one call of a task's chain. The last one's tables are stored, and their digests returned.
+
+        A call that yields is a stream, which cannot leave this process, so the next call is run here at once.
+        """
+        last = len(task.calls) - 1
+        if isinstance(previous, _Early):
+            return previous.value if index == last else previous
         if isinstance(previous, Failure):
             return previous
         service, method = task.calls[index].operation.rsplit(".", 1)
         try:
             job = Job(task, self._folder, self._fetch_model, previous)
             value = getattr(_service(service), method)(job, **task.calls[index].arguments)
-            return self._stored(value) if index == len(task.calls) - 1 else value
+            if not isinstance(value, Generator):
+                return self._stored(value) if index == last else value
+            with closing(value):
+                if index == last:
+                    return [self._stored(item) for item in value]
+                for later in range(index + 1, last + 1):
+                    value = self.call(task, later, value)
+                return _Early(value)
         except LandstreamError as error:
             return Failure(type(error), str(error))
         except MemoryError:
@@ -59,4 +85,6 @@ class ServiceHost:
     def _stored(self, value: Any) -> Any:
         if isinstance(value, pa.Table):
             return Stored(self._folder.store.write(value), tuple(metadata_of(value).get("strata", ())))
+        if isinstance(value, Piece):
+            return value._replace(message=self._stored(value.message))
         return [self._stored(item) for item in value] if isinstance(value, list) else value

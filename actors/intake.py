@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
 
+from landstream.actors import swaths
 from landstream.actors.execution import Executor, Reporter, ask
 from landstream.actors.host import Failure
 from landstream.common import discovery
@@ -133,13 +134,17 @@ class Intake:
         tasks = (pair for arrival in arrivals for pair in self._cut_tasks(arrival, grid))
         for (arrival, pieces), outcome in self._executor.run(tasks):
             arrival.unfinished -= 1
-            if not isinstance(outcome, Failure):
+            if isinstance(outcome, Failure):
+                if not arrival.failed:
+                    arrival.failed = True
+                    self._set_aside(arrival.file, outcome, arrival.pairing)
+            elif arrival.layers[0].is_swath:
+                arrival.layers, arrival.tiles = swaths.layers_of(arrival.layers[0], outcome)
+                arrival.note = swaths.outcome_of(outcome)
+            else:
                 for (index, tile), stored in zip(pieces, outcome, strict=True):
                     if stored is not None:
                         arrival.tiles[index][tile] = stored.digest
-            elif not arrival.failed:
-                arrival.failed = True
-                self._set_aside(arrival.file, outcome, arrival.pairing)
             if not arrival.unfinished:
                 self._finish(arrival)
 
@@ -156,6 +161,10 @@ class Intake:
     def _cut_tasks(self, arrival: Arrival, grid: Grid) -> Iterator[tuple[tuple[Arrival, list[tuple[int, Tile]]], Task]]:
         """Tasks of bounded size. Tiles go by rows, so a striped file is decoded once, and a cube's times together."""
         file, layers = arrival.file, arrival.layers
+        if layers[0].is_swath:
+            arrival.unfinished = 1
+            yield (arrival, []), swaths.task_for(self._config.settings, file, layers[0], arrival.companions, grid)
+            return
         tiles = grid.tiles(footprint(layers[0].grid, grid))
         if not tiles:
             cause = "it lies outside the project's grid; set grid.bounds to include it"

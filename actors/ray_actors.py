@@ -13,6 +13,7 @@ from landstream.actors.ray_executor import ATTEMPTS, RayExecutor
 from landstream.common.config import Config, Folder
 from landstream.common.errors import LandstreamError
 from landstream.common.job import Key, Result
+from landstream.common.lookup import LOOKUP_TABLES, read_table
 from landstream.common.scenes import SceneFile
 
 
@@ -31,14 +32,27 @@ class StratumModels:
         return [self._held[place][1]]
 
 
+class LookupTables:
+    """Holds the shipped tables of the atmosphere and the cloud network in the object store, once for all hosts."""
+
+    def __init__(self) -> None:
+        self._held: dict[str, Any] = {}
+
+    def lookup(self, step: str, result: Result) -> list[Any]:
+        if result.digest not in self._held:
+            self._held[result.digest] = ray.put(read_table(result.digest))
+        return [self._held[result.digest]]
+
+
 class ServiceHost(host.ServiceHost):
-    def __init__(self, folder: Folder, holders: list[str], environment: Mapping[str, str]) -> None:
+    def __init__(self, folder: Folder, holders: list[str], tables: str, environment: Mapping[str, str]) -> None:
         os.environ.update(environment)
         self._holders = [ray.get_actor(name) for name in holders]
+        self._tables = ray.get_actor(tables)
         super().__init__(folder, self._from_holder)
 
     def _from_holder(self, step: str, result: Result) -> pa.Table:
-        holder = self._holders[result.key.stratum % len(self._holders)]
+        holder = self._tables if step == LOOKUP_TABLES else self._holders[result.key.stratum % len(self._holders)]
         attempts_left = ATTEMPTS
         while True:
             try:

@@ -35,7 +35,7 @@ def _unsigned(variable: Any, stored: Any) -> Array:
     return values
 
 
-def _edge_and_step(axis: Any) -> tuple[float, float]:
+def edge_and_step(axis: Any) -> tuple[float, float]:
     stored = axis[:]
     centres = stored.astype(np.float64) * getattr(axis, "scale_factor", 1) + getattr(axis, "add_offset", 0)
     if getattr(axis, "units", "") == "km":
@@ -75,7 +75,7 @@ class NetCdf:
         if not self._parts:
             raise UnreadableError("it has no variable on its grid")
         self.variables = [self._describe(*part) for part in self._parts]
-        (left, width), (top, height) = _edge_and_step(x), _edge_and_step(y)
+        (left, width), (top, height) = edge_and_step(x), edge_and_step(y)
         stated = crs or self._stated_crs(self._parts[0][1], x)
         self.grid = Grid(crs_text(stated), (width, 0.0, left, 0.0, height, top), y.size, x.size)
 
@@ -182,13 +182,22 @@ def open_netcdf(path: Path, crs: str | None) -> Iterator[NetCdf]:
         netCDF4.set_chunk_cache(_CHUNK_CACHE_BYTES)
         try:
             with netCDF4.Dataset(path) as dataset:
-                _check_complete(dataset, path)
+                check_complete(dataset, path)
                 yield NetCdf(dataset, crs)
         except (OSError, RuntimeError) as error:
             raise UnreadableError(f"it is damaged, incomplete or no NetCDF file ({error})") from None
 
 
-def _check_complete(dataset: Any, path: Path) -> None:
+def variable_names(path: Path) -> set[str]:
+    """Empty if the file cannot be opened: whoever reads it will say why."""
+    try:
+        with HDF5_LOCK, netCDF4.Dataset(path) as dataset:
+            return set(dataset.variables)
+    except OSError:
+        return set()
+
+
+def check_complete(dataset: Any, path: Path) -> None:
     """The library reads zeros past the end of a classic file that was cut short."""
     if dataset.data_model.startswith("NETCDF3"):
         needed = sum(variable.size * variable.dtype.itemsize for variable in dataset.variables.values())

@@ -1,16 +1,17 @@
 """The interface of scene readers, and the ones that are installed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from landstream.common.arrays import Array
 from landstream.common.errors import ConfigError, suggestion
 from landstream.common.grid import Grid, Window
+from landstream.common.pairing import Companion
 from landstream.common.scenes import Contents, Feed, Layer
-from landstream.services.ingest.gridded import GriddedReader
+from landstream.common.swath import Block
 from landstream.services.ingest.rasters import UnreadableError
 
 ENTRY_POINT_GROUP = "landstream.readers"
@@ -30,17 +31,38 @@ class Reader(Protocol):
     def probe(self, path: Path, feed: Feed) -> Contents:
         """What the file holds. No layers, if it is not a scene."""
 
+
+@runtime_checkable
+class TileReader(Protocol):
+    """What a Reader adds for layers that lie on a grid."""
+
     def cut(
         self, path: Path, feed: Feed, layers: list[Layer], grid: Grid, windows: list[Window]
     ) -> Iterator[dict[str, Array] | None]:
         """For each layer, and within that for each window: its bands by role, or None if it does not reach there."""
 
 
+@runtime_checkable
+class SwathReader(Protocol):
+    """What a Reader adds for layers that are swaths."""
+
+    def blocks(self, path: Path, companions: Sequence[Companion], grid: Grid, halo: int) -> Iterator[Block]:
+        """In order, the blocks that `grid` needs, with at least `halo` pixels to spare."""
+
+
+_BUILT_IN = {
+    "sentinel-3": "sentinel3.reader:Sentinel3Reader",
+    "cams": "cams:CamsReader",
+    "gridded": "gridded:GriddedReader",
+}
+"""In the order in which they are asked."""
+
+
 @cache
 def _installed() -> dict[str, Reader]:
     """Other packages' readers come first, so that they can claim files which ours would take."""
-    others = {point.name: point.load()() for point in sorted(entry_points(group=ENTRY_POINT_GROUP))}
-    return others | {"gridded": GriddedReader()}
+    ours = [EntryPoint(name, f"{__package__}.{target}", ENTRY_POINT_GROUP) for name, target in _BUILT_IN.items()]
+    return {point.name: point.load()() for point in [*sorted(entry_points(group=ENTRY_POINT_GROUP)), *ours]}
 
 
 def reader_for(path: Path, feed: Feed) -> Reader:

@@ -11,7 +11,7 @@ from landstream.common.tables import column_key
 
 IGNORED = ""
 INDEX_ROLES = frozenset({"ndvi", "evi", "evi2", "savi", "ndwi", "ndmi", "nbr"})
-_BAND_NUMBER = re.compile(r"(?<![a-z\d])(?:b|band_?)0*(\d+a?)(?![a-z\d])")
+_BAND_NUMBER = re.compile(r"(?<![a-z\d])(?:b|band_?|ch|sr_)0*(\d+a?)(?![a-z\d])")
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def mentions(pattern: str, text: str) -> re.Match[str] | None:
 
 
 def band_number(name: str) -> str | None:
-    """`b8a` from `B8A` or `S2-L2A-B08A`."""
+    """`b8a` from `B8A` or `S2-L2A-B08A`, and `b2` from `SREFL_CH2` or `sr_2_mean`."""
     found = _BAND_NUMBER.findall(column_key(name))
     return f"b{found[-1]}" if found else None
 
@@ -76,7 +76,8 @@ def role_of(name: str, sensor: Sensor | None) -> str | None:
     The last word that tells decides.
     """
     key = re.sub(r"cloud_?(free|masked)", "", column_key(name))
-    telling = [(found.end(), len(word), role) for word, role in _words().items() if (found := mentions(word, key))]
+    words = _words() | {word: role for word, role in (sensor.bands if sensor else {}).items() if word.isalpha()}
+    telling = [(found.end(), len(word), role) for word, role in words.items() if (found := mentions(word, key))]
     number = band_number(key)
     if sensor and number in sensor.bands:
         ends = [found.end() for found in _BAND_NUMBER.finditer(key)]

@@ -16,16 +16,18 @@ from landstream.common.grid import Grid
 from landstream.common.job import Job
 from landstream.common.labels import Codes, ReferenceSurvey
 from landstream.common.message import make_message
+from landstream.common.pairing import Companion
 from landstream.common.products import ARCHIVE_SUFFIXES
-from landstream.common.scenes import Cut, Feed, Probe
+from landstream.common.scenes import STATE, Cut, Feed, Layer, Piece, Probe
 from landstream.common.series import SeriesSurvey
 from landstream.common.settings.grid import GridSettings
 from landstream.common.settings.labels import LabelFile, MaskFile, Reference
+from landstream.common.swath import Block
 from landstream.services.ingest import project_grid, survey
 from landstream.services.ingest.label_maps import named_in_errors
 from landstream.services.ingest.labelled_series import survey_series
 from landstream.services.ingest.rasters import UnreadableError, open_raster
-from landstream.services.ingest.readers import NoReaderError, reader_for
+from landstream.services.ingest.readers import NoReaderError, SwathReader, TileReader, reader_for
 from landstream.services.ingest.references import burn_timeless, merged_reference
 
 
@@ -59,13 +61,29 @@ class Ingest:
         windows = [window.padded(halo) for window in cut.windows]
         pieces = [(layer, window) for layer in cut.layers for window in windows]
         with _blamed_on_the_scene():
-            bands = list(reader_for(path, feed).cut(path, feed, cut.layers, job.grid, windows))
+            reader = reader_for(path, feed)
+            assert isinstance(reader, TileReader)
+            bands = list(reader.cut(path, feed, cut.layers, job.grid, windows))
         return [
             make_message(window, found, time=layer.time.isoformat(), scene=layer.footprint, scale=1 / SCALE)
             if found
             else None
             for (layer, window), found in zip(pieces, bands, strict=True)
         ]
+
+    def read_swath(self, job: Job, path: Path, feed: Feed, companions: list[Companion], halo: int) -> Iterator[Block]:
+        with _blamed_on_the_scene():
+            reader = reader_for(path, feed)
+            assert isinstance(reader, SwathReader)
+            yield from reader.blocks(path, companions, job.grid, halo)
+
+    def grid_swath(self, job: Job, layer: Layer) -> Iterator[Piece]:
+        from landstream.services.ingest.swath_gridding import tiles_of
+
+        for tile, columns in tiles_of(job.previous, job.grid):
+            message = make_message(job.grid.window_of(tile), columns, time=layer.time.isoformat(), scale=1 / SCALE)
+            states = np.flatnonzero(np.bincount(columns[STATE].ravel())).tolist()
+            yield Piece(tile, message, [name for name in columns if name != STATE], states)
 
     def choose_grid(self, job: Job, settings: GridSettings, recipe: Mapping[str, Any], scenes: list[Grid]) -> Grid:
         if settings.like:

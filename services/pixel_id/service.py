@@ -1,6 +1,6 @@
 """The pixel-identification service."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,12 @@ import pyarrow as pa
 from landstream import configs
 from landstream.common.arrays import NODATA, SCALE
 from landstream.common.job import Job
+from landstream.common.lookup import lookup
 from landstream.common.message import make_message, metadata_of, rasters_of, window_of
 from landstream.common.observations import observations
 from landstream.common.scenes import FLAG_ROLES, MASK, STATE
 from landstream.common.states import UNIDENTIFIED, State, worse
+from landstream.common.swath import Block
 from landstream.services.pixel_id.flags import buffer_clouds, states_of
 
 _NDVI_DIP = 0.2 * SCALE
@@ -30,6 +32,11 @@ class PixelId:
             otherwise = "cloud" if "clear_land" in mask_values else "clear_land"
             tables = tables | {MASK: {"values": mask_values, "otherwise": otherwise}}
         return [None if message is None else _identified(message, tables, cloud_buffer) for message in job.previous]
+
+    def identify_swath(self, job: Job, cloud_buffer: int) -> Iterator[Block]:
+        from landstream.services.pixel_id.swath import identify
+
+        yield from identify(job.previous, lookup("cloud_network", job), lookup("gases", job), cloud_buffer)
 
     def screen(self, job: Job) -> pa.Table | None:
         """For each overpass, the unmasked pixels that are cloud by their series: a dip in NDVI or a spike in blue."""

@@ -80,6 +80,7 @@ def scan(config: Config) -> list[SceneFile]:
 def ingest_settings(config: Config, feed: Feed) -> str:
     """A fingerprint of all that decides how a feed's files are read. When it changes, they are read again."""
     detection = feed.source.model_dump(exclude={"path", "name", "mask"}, exclude_defaults=True)
+    detection |= config.settings.atmosphere.model_dump(exclude_defaults=True)
     return fingerprint(detection, config.settings.pixel_id.cloud_buffer, INGEST_VERSION)
 
 

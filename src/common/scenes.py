@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from landstream.common.grid import Grid, Window
+from landstream.common.grid import Grid, Tile, Window
 from landstream.common.pairing import Pairing
 from landstream.common.settings.sources import Source
 
@@ -13,8 +13,11 @@ STATE = "state"
 """The column of a tile message that holds pixel states."""
 SCL = "scl"
 MASK = "mask"
-FLAG_ROLES = (SCL, MASK)
+STATUS = "status"
+FLAG_ROLES = (SCL, MASK, STATUS)
 """The roles of bands that pixel identification turns into states. Ingest hands them over as int32, -1 where absent."""
+ORBIT = "orbit"
+"""Starts a footprint that names its acquisition outright, so that versions match though their times or bands differ."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,8 @@ class Layer:
     platform: str = ""
     version: tuple[int, ...] = ()
     """Higher for a later processing of the same acquisition."""
+    is_swath: bool = False
+    """If so, `grid` is only a box around it, and its bands are known for sure once it has been read."""
 
     @property
     def roles(self) -> list[str]:
@@ -101,6 +106,17 @@ class Cut(NamedTuple):
 
     layers: list[Layer]
     windows: list[Window]
+
+
+class Piece(NamedTuple):
+    """A tile of a swath."""
+
+    tile: Tile
+    message: Any
+    """The table, or once it is stored what stands for it."""
+    roles: list[str]
+    states: list[int]
+    """Those that occur in it."""
 
 
 class Observed(NamedTuple):

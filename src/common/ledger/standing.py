@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from landstream.common.dates import same_acquisition
-from landstream.common.scenes import Feed
+from landstream.common.scenes import ORBIT, Feed
 
 ACTIVE = "active"
 WAITING = "waiting"
@@ -36,6 +36,8 @@ class Standing(NamedTuple):
 
 
 def _supersedes(other: Entry, entry: Entry) -> bool:
+    if entry.footprint.startswith(ORBIT):
+        return (other.feed, other.footprint) == (entry.feed, entry.footprint) and other.version > entry.version
     if (other.feed, other.time) != (entry.feed, entry.time):
         return False
     if other.content == entry.content and other.roles != entry.roles:

@@ -56,3 +56,5 @@ class PixelIdSettings(Section):
 
 class AtmosphereSettings(Section):
     """For top-of-atmosphere sources."""
+
+    default_aod: Annotated[float, Field(ge=0, le=1.5)] = 0.15

@@ -1,0 +1,1 @@
+"""Turns top-of-atmosphere reflectance into surface reflectance."""

@@ -1,0 +1,105 @@
+"""The atmosphere service."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from landstream.common.arrays import NODATA, SCALE, Array, quantise
+from landstream.common.job import Job
+from landstream.common.lookup import lookup
+from landstream.common.swath import (
+    AOD_COLUMN,
+    AOD_ORIGIN_COLUMN,
+    OLCI_BANDS,
+    OUTPUT_BANDS,
+    ROLES,
+    SLSTR_BANDS,
+    UNCERTAINTY,
+    Block,
+    Cells,
+    cell_centres,
+    with_neighbours,
+)
+from landstream.services.atmosphere.aerosol import Aerosol, Retrieval, fill
+from landstream.services.atmosphere.correction import Corrector, Spread
+
+_CALIBRATION = dict.fromkeys(OLCI_BANDS, 0.02) | dict.fromkeys(SLSTR_BANDS, 0.05)
+
+
+class _Prepared(NamedTuple):
+    block: Block
+    aod: Array
+    origin: Array
+    coefficients: Array
+    """For each of OUTPUT_BANDS."""
+
+
+class Atmosphere:
+    def correct(self, job: Job, default_aod: float) -> Iterator[Block]:
+        """A swath's blocks, with the columns to store in place of their bands. Surface reflectance passes untouched."""
+        blocks = iter(job.previous)
+        if (first := next(blocks, None)) is None:
+            return
+        is_at_top, blocks = first.cells is not None, chain([first], blocks)
+        del first
+        if not is_at_top:
+            yield from blocks
+            return
+        for near, place in with_neighbours(_prepared(job, blocks, default_aod)):
+            yield _corrected(near, place)
+
+
+def _cells(block: Block) -> Cells:
+    assert block.cells is not None, "a swath is at the top of the atmosphere in all of its blocks, or in none"
+    return block.cells
+
+
+def _prepared(job: Job, blocks: Iterable[Block], default_aod: float) -> Iterator[_Prepared]:
+    tables = lookup("scattering", job), lookup("gases", job)
+    retrieval = Retrieval(*tables, lookup("canopy", job))
+    olci, slstr = Corrector(*tables, OLCI_BANDS), Corrector(*tables, SLSTR_BANDS)
+    for near, place in with_neighbours((block, retrieval.of_block(block, _cells(block))) for block in blocks):
+        block, own = near[place]
+        found = Aerosol(*map(np.concatenate, zip(*(aerosol for _, aerosol in near), strict=True)))
+        filled, origin = fill(found, np.concatenate([_cells(each).forecast_aod for each, _ in near]), default_aod)
+        first = len(near[0][1].aod) * place
+        rows = slice(first, first + len(own.aod))
+        aerosol, cells, altitude = (
+            Aerosol(*(part[rows] for part in filled)),
+            _cells(block),
+            block.at_cells(block.altitude),
+        )
+        parts = [
+            each.coefficients(angles, cells, altitude, aerosol)
+            for each, angles in ((olci, cells.olci), (slstr, cells.slstr))
+        ]
+        yield _Prepared(block, aerosol.aod, origin[rows], np.concatenate(parts))
+
+
+def _corrected(near: list[_Prepared], place: int) -> Block:
+    block = near[place].block
+    (height, width), cell = block.lon.shape, block.cell
+    # The cells of this block, and the one row of each neighbour that adjoins them.
+    tops = np.cumsum([0, *(len(each.block.lon) for each in near)])
+    rows = np.concatenate(
+        [top - tops[place] + cell_centres(len(each.block.lon), cell) for top, each in zip(tops, near, strict=False)]
+    )
+    used = (rows >= -cell) & (rows < height + cell)
+    spread = Spread(rows[used], cell_centres(width, cell), (height, width))
+    columns = {}
+    saturated = np.nonzero(block.saturated)
+    for index, band in enumerate(OUTPUT_BANDS):
+        if band in block.bands:
+            coefficients = np.concatenate([each.coefficients[index] for each in near])[used]
+            surface, error = spread.correct(block.bands[band], block.altitude, coefficients, _CALIBRATION[band])
+            spoilt = tuple(axis[block.saturated[saturated] >> index & 1 == 1] for axis in saturated)
+            surface[spoilt] = error[spoilt] = NODATA
+            columns[ROLES[band]], columns[ROLES[band] + UNCERTAINTY] = surface, error
+    columns[AOD_COLUMN] = quantise(
+        np.maximum(spread.plain(np.concatenate([each.aod for each in near])[used]), 0) * SCALE
+    )
+    origin = near[place].origin.astype(np.int16).repeat(cell, axis=1)[:, :width]
+    columns[AOD_ORIGIN_COLUMN] = origin.repeat(cell, axis=0)[:height]
+    return Block(block.pixel_m, block.lon, block.lat, columns, state=block.state)

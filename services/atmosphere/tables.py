@@ -1,0 +1,72 @@
+"""The atmosphere's optics, from the tables that scripts/build_atmosphere_tables.py makes."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from landstream.common.arrays import Array
+from landstream.common.lookup import interpolate
+from landstream.common.swath import OUTPUT_BANDS, OXYGEN_BANDS, STANDARD_HPA, Angles, pressure_ratio
+
+
+class Terms(NamedTuple):
+    """Those of eq. 3-9, with the band as the last axis."""
+
+    path: Array
+    transmittance: Array
+    """Down times up."""
+    spherical_albedo: Array
+
+    def at_top(self, surface: Array) -> Array:
+        """Eq. 3-9, without gases."""
+        return np.asarray(self.path + self.transmittance * surface / (1 - self.spherical_albedo * surface))
+
+    def at_surface(self, top: Array) -> Array:
+        """Eq. 3-10, for reflectance that is corrected for gases."""
+        excess = top - self.path
+        return np.asarray(excess / (self.transmittance + self.spherical_albedo * excess))
+
+
+class Scattering:
+    """Each term is interpolated in a form that is nearly linear in the angles and in the optical depth."""
+
+    def __init__(self, table: Mapping[str, Array], bands: Sequence[str]) -> None:
+        chosen = [OUTPUT_BANDS.index(band) for band in bands]
+        self._angles = [table[name] for name in ("sun_zenith", "view_zenith", "azimuth")]
+        self._air = [table["pressure"], table["aod"]]
+        cos_sun, cos_view = (np.cos(np.radians(axis)) for axis in self._angles[:2])
+        cosines = np.outer(cos_sun, cos_view).astype(np.float32)[:, :, None, None, None, None]
+        self._path = np.ascontiguousarray(table["path"][..., chosen] * cosines)
+        self._secants, self._log_transmittance = 1 / cos_sun, np.log(table["transmittance"][..., chosen])
+        self._spherical_albedo = table["spherical_albedo"][..., chosen]
+
+    @property
+    def aod_nodes(self) -> Array:
+        return self._air[1]
+
+    def terms(self, angles: Angles, pressure_hpa: Array, aod: Array) -> Terms:
+        """The arguments broadcast. `aod` is that at 550 nm above the ground."""
+        air, cosines = (pressure_hpa, aod), [vector[..., 2] for vector in angles]
+        path = interpolate(self._path, [*self._angles, *self._air], [*angles.degrees(), *air])
+        down, up = (interpolate(self._log_transmittance, [self._secants, *self._air], [1 / c, *air]) for c in cosines)
+        path /= (cosines[0] * cosines[1])[..., None]
+        return Terms(path, np.exp(down + up), interpolate(self._spherical_albedo, self._air, air))
+
+
+class Gases:
+    def __init__(self, table: Mapping[str, Array], bands: Sequence[str]) -> None:
+        chosen = [(OUTPUT_BANDS + OXYGEN_BANDS).index(band) for band in bands]
+        self._ozone, self._mixed = table["ozone"][chosen], table["mixed"][:, ::-1, chosen]
+        self._mixed_axes = [
+            np.sqrt(table["air_mass"]),
+            STANDARD_HPA * pressure_ratio(1000 * table["altitude_km"][::-1]),
+        ]
+        self._water = np.r_[np.zeros((1, len(chosen))), table["water"][:, chosen]]
+        self._water_axis = np.sqrt(np.r_[0, table["water_path"]])
+
+    def transmittance(self, air_mass: Array, pressure_hpa: Array, ozone_cm_atm: Array, water_g_cm2: Array) -> Array:
+        """Down and up, by band. Ozone follows Beer's law; saturated lines grow about as the root of the path."""
+        water = interpolate(self._water, [self._water_axis], [np.sqrt(air_mass * np.maximum(water_g_cm2, 0))])
+        mixed = interpolate(self._mixed, self._mixed_axes, [np.sqrt(air_mass), pressure_hpa])
+        return np.asarray(np.exp(-(air_mass * ozone_cm_atm)[..., None] * self._ozone - water - mixed))

@@ -1,0 +1,85 @@
+"""Exact nearest neighbours on the sphere, for millions of evenly spread points. A k-d tree is too slow for that."""
+
+import numpy as np
+
+from landstream.common.arrays import Array
+from landstream.common.jit import kernel
+
+_MOST_BINS = 8_000_000
+
+
+def nearest(candidates: Array, queries: Array, reach: float) -> Array:
+    """For each query, the index of the nearest candidate within `reach`, or -1. The lower index wins a tie.
+
+    Points are float32 unit vectors as (3, points), NaN where unknown. They are binned on the plane that fits the
+    queries
+    best, but compared in space, so the plane changes the speed and never the answer.
+    """
+    sample = queries[:, :: max(queries.shape[1] // 997, 1)].astype(np.float64)
+    sample = sample[:, np.isfinite(sample).all(axis=0)]
+    plane = np.linalg.eigh(np.cov(sample))[1].T[1:] if sample.shape[1] > 2 else np.eye(3)[1:]
+    return _search(np.ascontiguousarray(candidates), queries, np.ascontiguousarray(plane), reach, _MOST_BINS)
+
+
+@kernel
+def _project(points: Array, axis: Array) -> Array:
+    return points[0] * axis[0] + points[1] * axis[1] + points[2] * axis[2]  # type: ignore[no-any-return]
+
+
+@kernel
+def _search(candidates: Array, queries: Array, plane: Array, reach: float, most_bins: int) -> Array:
+    found = np.full(queries.shape[1], -1, np.int32)
+    query_y, query_x = _project(queries, plane[0]), _project(queries, plane[1])
+    top, left, bottom, right = np.nanmin(query_y), np.nanmin(query_x), np.nanmax(query_y), np.nanmax(query_x)
+    if np.isnan(top):
+        return found
+    size = max(reach / 2, np.sqrt((bottom - top) * (right - left) / most_bins))
+    top, left = top - 3 * size, left - 3 * size
+    height, width = int((bottom - top) / size) + 4, int((right - left) / size) + 4
+
+    ys, xs = (_project(candidates, plane[0]) - top) / size, (_project(candidates, plane[1]) - left) / size
+    bins = np.full(len(ys), -1, np.int32)
+    starts = np.zeros(height * width + 2, np.int32)
+    for index in range(len(ys)):
+        if 0 <= ys[index] < height and 0 <= xs[index] < width:
+            bins[index] = int(ys[index]) * width + int(xs[index])
+            starts[bins[index] + 2] += 1
+    starts = np.cumsum(starts)
+    order, sorted_points = np.empty(starts[-1], np.int64), np.empty((starts[-1], 3), np.float32)
+    for index in range(len(ys)):
+        if bins[index] >= 0:
+            place = starts[bins[index] + 1]
+            starts[bins[index] + 1] += 1
+            order[place] = index
+            for axis in range(3):
+                sorted_points[place, axis] = candidates[axis, index]
+
+    # A key holds the squared distance above the index, so that one minimum settles both.
+    unit = np.float32(2**24 / reach**2)
+    for query in range(len(found)):
+        if np.isnan(query_y[query]):
+            continue
+        row, col = int((query_y[query] - top) / size), int((query_x[query] - left) / size)
+        x, y, z = queries[0, query], queries[1, query], queries[2, query]
+        best = np.int64(1) << 56
+        for ring in (1, 2):
+            for line in range((row - ring) * width + col, (row + ring + 1) * width + col, width):
+                for place in range(starts[line - ring], starts[line + ring + 1]):
+                    dx, dy, dz = sorted_points[place, 0] - x, sorted_points[place, 1] - y, sorted_points[place, 2] - z
+                    distance = min((dx * dx + dy * dy + dz * dz) * unit, np.float32(2**25))
+                    best = min(best, np.int64(distance) << 32 | order[place])
+            if best >> 32 < 0.99 * size * size * unit:
+                break
+        if best >> 56 == 0:
+            found[query] = best & 0xFFFFFFFF
+    return found
+
+
+@kernel
+def take(values: Array, indices: Array, fill: int) -> Array:
+    """Flat `values` at 2-D `indices`, with `fill` where those are negative."""
+    out = np.empty(indices.shape, values.dtype)
+    for row in range(indices.shape[0]):
+        for col in range(indices.shape[1]):
+            out[row, col] = values[indices[row, col]] if indices[row, col] >= 0 else fill
+    return out

@@ -1,0 +1,122 @@
+"""The reader of Sentinel-3 products."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from landstream.common.arrays import NODATA, Array
+from landstream.common.grid import Grid, Window
+from landstream.common.pairing import Companion, Pairing
+from landstream.common.products import ARCHIVE_SUFFIXES, digest_of
+from landstream.common.scenes import ORBIT, STATUS, Band, Contents, Feed, Layer
+from landstream.common.swath import OLCI_BANDS, ROLES, Block
+from landstream.services.ingest import cams
+from landstream.services.ingest.acquisition import footprint_name
+from landstream.services.ingest.containers import beside, open_container
+from landstream.services.ingest.netcdf import variable_names
+from landstream.services.ingest.rasters import NETCDF_SUFFIXES, UnreadableError
+from landstream.services.ingest.resampling import mean, mode, resample
+from landstream.services.ingest.sentinel3.fields import read_lattice
+from landstream.services.ingest.sentinel3.manifest import MANIFEST, NAME
+from landstream.services.ingest.sentinel3.olci import Olci
+from landstream.services.ingest.sentinel3.product import EXPORT_LANDMARKS, Product, open_product
+from landstream.services.ingest.sentinel3.slstr import Slstr, merge
+from landstream.services.ingest.sentinel3.synergy import Synergy, Vegetation
+from landstream.services.ingest.swath_extent import blocks_in, lonlat_grid
+
+_KINDS: dict[str, type[Olci | Slstr | Synergy | Vegetation]] = {
+    "OL_1_EFR": Olci,
+    "OL_1_ERR": Olci,
+    "SL_1_RBT": Slstr,
+    "SY_2_SYN": Synergy,
+    "SY_2_VG1": Vegetation,
+    "SY_2_V10": Vegetation,
+}
+_SLSTR = "slstr"
+_SCAN_LEAD = timedelta(seconds=60)
+"""SLSTR scans a cone, and its frames need not start when OLCI's do, so the neighbouring frames count too."""
+
+
+def _kind(product: Product) -> type[Olci | Slstr | Synergy | Vegetation]:
+    if product.identity.kind not in _KINDS:
+        raise UnreadableError(f"it is of type {product.identity.kind}; those that can be read are {', '.join(_KINDS)}")
+    return _KINDS[product.identity.kind]
+
+
+def _bands(roles: Sequence[str]) -> tuple[Band, ...]:
+    return tuple(Band(index, role) for index, role in enumerate(roles))
+
+
+class Sentinel3Reader:
+    def accepts(self, path: Path) -> bool:
+        suffix = path.suffix.lower()
+        if suffix in NETCDF_SUFFIXES:
+            return bool(variable_names(path) & EXPORT_LANDMARKS.keys())
+        if suffix in ARCHIVE_SUFFIXES and not NAME.search(path.name):
+            with open_container(path) as members:
+                return bool(beside(members, MANIFEST))
+        return suffix in {".sen3", *ARCHIVE_SUFFIXES}
+
+    def digest(self, path: Path) -> str:
+        with open_product(path) as product:
+            if product.manifest is None:
+                return digest_of(path)
+            return product.manifest.verified_digest(product.members, _kind(product).FILES)
+
+    def probe(self, path: Path, feed: Feed) -> Contents:
+        with open_product(path) as product:
+            identity, content = product.identity, _kind(product)(product)
+            platform, start, stop, version = identity.platform, identity.start, identity.stop, identity.version
+            if isinstance(content, Vegetation):
+                middle, footprint = start + timedelta(days=(stop - start).days / 2 + 0.5), footprint_name(content.grid)
+                return Contents([Layer(0, middle, content.grid, footprint, _bands(content.ROLES), platform, version)])
+            if not isinstance(content, Synergy) and content.is_night:
+                return Contents([], "night")
+            acquisition = f"{ORBIT} {platform} {identity.kind} {identity.place}"
+            if product.manifest:
+                lon, lat = product.manifest.lon, product.manifest.lat
+            else:
+                _, _, lon, lat = (
+                    content.lattice if isinstance(content, Slstr) else read_lattice(content.lon, content.lat)
+                )
+                # Subsets of one product are not versions of each other.
+                acquisition += f" {footprint_name(lonlat_grid(lon, lat, 300))}"
+            if isinstance(content, Slstr):
+                content.pixels(Window(0, 0, 1, 1))  # A lack must show here, or OLCI would be blamed for it.
+                return Contents(
+                    [], pairing=Pairing(_SLSTR, acquisition, start - _SCAN_LEAD, stop + _SCAN_LEAD, platform, version)
+                )
+            grid, bands = lonlat_grid(lon, lat, content.pixel_m), _bands([ROLES[band] for band in OLCI_BANDS])
+            pairing = Pairing("olci", acquisition, start, stop, platform, version, wants=(_SLSTR, cams.KIND))
+            layer = Layer(0, start, grid, acquisition, bands, platform, version, is_swath=True)
+            return Contents([layer], pairing=pairing if isinstance(content, Olci) else None)
+
+    def cut(
+        self, path: Path, feed: Feed, layers: list[Layer], grid: Grid, windows: list[Window]
+    ) -> Iterator[dict[str, Array] | None]:
+        with open_product(path) as product:
+            content = Vegetation(product)
+            reducers = [mode if role == STATUS else mean for role in content.ROLES]
+            fills = [np.int32(-1) if role == STATUS else np.int16(NODATA) for role in content.ROLES]
+            for window in windows:
+                arrays = resample(content.grid, content.read, grid, window, reducers, fills)
+                yield dict(zip(content.ROLES, arrays, strict=True)) if arrays else None
+
+    def blocks(self, path: Path, companions: Sequence[Companion], grid: Grid, halo: int) -> Iterator[Block]:
+        with ExitStack() as stack:
+            product = stack.enter_context(open_product(path))
+            swath = Olci(product) if _kind(product) is Olci else Synergy(product)
+            windows = blocks_in(grid, read_lattice(swath.lon, swath.lat), swath.pixel_m, halo)
+            partners = [each.path for each in companions if each.pairing.kind == _SLSTR and windows]
+            frames = [Slstr(stack.enter_context(open_product(partner))) for partner in partners]
+            forecast = cams.Forecast(
+                [each.path for each in companions if each.pairing.kind == cams.KIND], product.identity.start
+            )
+            for window in windows:
+                block = swath.block(window)
+                if block.cells:
+                    block.cells.forecast_aod = forecast.at(block.at_cells(block.lon), block.at_cells(block.lat))
+                yield merge(block, frames) if frames else block
