@@ -12,6 +12,8 @@ from landstream.common.grid import Grid
 FIRST_YEAR = 2020
 _FIRST_SCENE, _LAST_SCENE, _REVISIT = datetime(FIRST_YEAR, 1, 6), datetime(2024, 7, 15), timedelta(16)
 _AS_LC100 = {10: 40, 50: 114, 130: 30, 190: 50, 210: 80}
+_LEVEL_1B_REVISIT = timedelta(33)
+_C3S_GRID = Grid("EPSG:4326", (1 / 360, 0.0, 14.0, 0.0, -1 / 360, 46.0), 120, 120)
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,28 @@ def _write_scenes(root: Path, grid: Grid, landscape: Landscape) -> None:
 def _scenes_and_points(root: Path, grid: Grid, landscape: Landscape) -> None:
     _write_scenes(root, grid, landscape)
     files.write_points(root / "points.csv", grid, landscape.truth(FIRST_YEAR), per_class=150, seed=2)
+
+
+def _level_1b_and_points(root: Path, grid: Grid, landscape: Landscape) -> None:
+    from landstream._demo.sentinel3.series import write_overpass
+
+    for step in range((_LAST_SCENE - _FIRST_SCENE) // _LEVEL_1B_REVISIT + 1):
+        write_overpass(root / "products", grid, landscape, _FIRST_SCENE + step * _LEVEL_1B_REVISIT)
+    files.write_points(root / "points.csv", grid, landscape.truth(FIRST_YEAR), per_class=150, seed=2)
+
+
+def _level_1b(grid: Grid) -> str:
+    return f"""
+[[source]]
+path = "products"
+
+[reference]
+path = "points.csv"
+year = {FIRST_YEAR}
+
+[grid]
+bounds = {list(grid.bounds)}
+"""
 
 
 def _gridded(tile: int, translation: Mapping[int, int] | None = None) -> str:
@@ -58,7 +82,5 @@ SCENARIOS = {
         _scenes_and_points,
         _gridded(64, _AS_LC100),
     ),
-    "c3s": Scenario(
-        Grid("EPSG:4326", (1 / 360, 0.0, 14.0, 0.0, -1 / 360, 46.0), 120, 120), _scenes_and_points, _gridded(64)
-    ),
+    "c3s": Scenario(_C3S_GRID, _level_1b_and_points, _level_1b(_C3S_GRID)),
 }

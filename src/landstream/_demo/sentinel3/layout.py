@@ -78,7 +78,7 @@ class ProductFolder:
         self.path = (
             parent / f"{platform}_{kind}____{times}_{place}_SIM_O_{edition.timeliness}_{edition.collection:03d}.SEN3"
         )
-        self.path.mkdir(parents=True)
+        self.path.mkdir(parents=True, exist_ok=True)
 
     def write(self, file: str, variables: Mapping[str, Variable], **attributes: Any) -> None:
         with HDF5_LOCK, netCDF4.Dataset(self.path / file, "w") as dataset:
