@@ -1,5 +1,6 @@
 """Tables on disk: compressed Arrow IPC files, each named by the hash of its bytes and never changed."""
 
+import io
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -29,11 +30,11 @@ class Store:
     def write(self, table: pa.Table) -> str:
         """Store a table and return its digest. Writing it again changes nothing."""
         batch_size = _BATCH_ROWS * max(window_of(table).width, 1) if "window" in metadata_of(table) else None
-        sink = pa.BufferOutputStream()
+        sink = io.BytesIO()
         options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
         with pa.ipc.new_file(sink, table.schema, options=options) as writer:
             writer.write_table(table.combine_chunks(), max_chunksize=batch_size)
-        data = memoryview(sink.getvalue())
+        data = sink.getbuffer()
         digest = digest_bytes(data)
         path = self.path(digest)
         try:
