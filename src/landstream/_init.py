@@ -119,6 +119,7 @@ def init_project(directory: Path, request: Request) -> list[str]:
     times = sorted({layer.time for layer in layers})
     roles = sorted({role for layer in layers for role in layer.roles})
     screening = "mask files" if mask else "the scenes' flags" if set(roles) & set(FLAG_ROLES) else "a temporal screen"
+    screening = "pixel identification" if any(layer.is_swath for layer in layers) else screening
     classes = [found.legend.name_of(code) for code in sorted({code for _, code in found.codes[0]})]
     return [
         f"Wrote {folder.config}",
