@@ -27,7 +27,8 @@ from landstream.actors.intake import Intake
 from landstream.common.config import Config, Folder, parse_settings
 from landstream.common.discovery import scan
 from landstream.common.ledger import open_ledger
-from landstream.common.swath import OLCI_BANDS, OXYGEN_BANDS, SLSTR_BANDS
+from landstream.services.ingest.sentinel3.olci import Olci
+from landstream.services.ingest.sentinel3.slstr import Slstr
 
 MOST_TIMES_DECODING, MOST_GB = 5, 3
 
@@ -64,14 +65,17 @@ def simulate(scenes, olci_shape, slstr_shape):
 
 
 def decode(scenes):
-    """The peer: the same radiance bands as stored integers, with no scaling, positions or flags."""
-    names = [f"{band}_radiance" for band in OLCI_BANDS + OXYGEN_BANDS] + [f"{band}_radiance_an" for band in SLSTR_BANDS]
-    start = time.perf_counter()
-    for name in names:
-        with netCDF4.Dataset(next(scenes.glob(f"*/{name}.nc"))) as dataset:
-            dataset.set_auto_maskandscale(False)
-            dataset[name][:]
-    return time.perf_counter() - start
+    """The peer: seconds for netCDF4 to give the stored integers of the same bands, and of their annotations."""
+    seconds = {True: 0, False: 0}
+    for path in scenes.glob("*/*.nc"):
+        if path.name in Olci.FILES + Slstr.FILES:
+            with netCDF4.Dataset(path) as dataset:
+                dataset.set_auto_maskandscale(False)
+                for name, variable in dataset.variables.items():
+                    start = time.perf_counter()
+                    variable[:]
+                    seconds["radiance" in name] += time.perf_counter() - start
+    return np.array([seconds[True], seconds[False]])
 
 
 def ingest(scenes):
@@ -111,9 +115,11 @@ def main(folder):
             apart(simulate, folder / name, *shapes)
     decoding = apart(decode, folder / "full")
     seconds, stored, memory = apart(warm_then_ingest, folder)
-    decoding = (decoding + apart(decode, folder / "full")) / 2
+    decoding, annotations = (decoding + apart(decode, folder / "full")) / 2
     print(f"products {megabytes(folder / 'full'):.0f} MB, tiles {stored:.0f} MB, peak memory {memory:.2f} GB")
     print(f"decoding {decoding:.1f} s, to tiles {seconds:.1f} s: {seconds / decoding:.1f} times as long")
+    everything = decoding + annotations
+    print(f"decoding with positions and flags {everything:.1f} s: {seconds / everything:.1f} times as long")
     print(f"{86400 / seconds:.0f} frames a day for each core")
     return seconds > MOST_TIMES_DECODING * decoding or memory > MOST_GB
 

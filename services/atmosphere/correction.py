@@ -1,6 +1,7 @@
 """Eq. 3-10 and its uncertainty for each pixel. The atmosphere is looked up at the cells' centres, and interpolated."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,14 @@ from landstream.services.atmosphere.aerosol import Aerosol
 from landstream.services.atmosphere.tables import Gases, Scattering
 
 _MODEL_ERROR = 0.005
+_ERROR_STEP = 10
+"""Uncertainties are rounded to 0.001. Further digits would mean nothing, and take as much room as the bands."""
 _AOD_STEP = 0.05
 _ALTITUDE_STEP_M = 500
+_STRIP = 256
+# The kernel works in one array, at fixed places, so that the compiler sees that nothing overlaps and vectorises.
+# First come the nine coefficients, each with its change down to the next row of cells.
+_TOP, _HEIGHT, _VALUE, _SPREAD = range(18 * _STRIP, 22 * _STRIP, _STRIP)
 
 
 class Corrector:
@@ -79,37 +86,51 @@ def _across(values: Array, before: Array, after: Array, weight: Array) -> Array:
 
 
 @kernel
+def _term(work: Array, term: int, col: int, share: Any) -> Any:
+    return work[2 * term * _STRIP + col] + work[(2 * term + 1) * _STRIP + col] * share
+
+
+@kernel
 def _invert(
     top: Array, altitude: Array, lines: Array, before: Array, after: Array, weight: Array,
     calibration: float, model_error: float, scale: int, nodata: int,
 ) -> tuple[Array, Array]:  # fmt: skip
-    """Eq. 3-10, 3-12 and 3-13. The loops are short so that the compiler vectorises them."""
+    """Eq. 3-10, 3-12 and 3-13. It goes down strips, whose coefficients stay in the processor's first cache."""
     surface, error = np.empty(top.shape, np.int16), np.empty(top.shape, np.int16)
-    width = top.shape[1]
-    terms, values, errors = np.empty((9, width), np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
+    work = np.zeros(22 * _STRIP, np.float32)
     one, unit, limit = np.float32(1), np.float32(scale), np.float32(32767)
+    fraction, step, missing = one / unit, np.float32(_ERROR_STEP), np.float32(nodata)
     relative, floor = np.float32(calibration), np.float32(model_error**2)
-    for row in range(top.shape[0]):
-        share, seen, height = weight[row], top[row], altitude[row]
-        for term in range(9):
-            first, second, out = lines[before[row], term], lines[after[row], term], terms[term]
-            for col in range(width):
-                out[col] = first[col] + (second[col] - first[col]) * share
-        for term in range(3):
-            out, slope = terms[term], terms[term + 3]
-            for col in range(width):
-                out[col] += slope[col] * height[col]
-        for col in range(width):
-            measured = np.float32(seen[col]) / unit
-            signal = terms[0, col] * measured
-            y = signal - terms[1, col]
-            damping = one / (one + terms[2, col] * y)
-            aerosol = (terms[6, col] * measured - terms[7, col] - terms[8, col] * y * y) * damping * damping
-            sensor = relative * signal
-            values[col] = y * damping * unit
-            errors[col] = np.sqrt(aerosol * aerosol + sensor * sensor + floor) * unit
-        for result, source in ((surface[row], values), (error[row], errors)):
-            for col in range(width):
-                known = (seen[col] != nodata) & (abs(values[col]) < limit) & (errors[col] < limit)
-                result[col] = np.int32(np.rint(source[col] if known else np.float32(nodata)))
+    for start in range(0, top.shape[1], _STRIP):
+        count = min(_STRIP, top.shape[1] - start)
+        for row in range(top.shape[0]):
+            if row == 0 or before[row] != before[row - 1]:
+                for term in range(9):
+                    first, second = lines[before[row], term, start:], lines[after[row], term, start:]
+                    for col in range(count):
+                        work[2 * term * _STRIP + col], work[(2 * term + 1) * _STRIP + col] = (
+                            first[col],
+                            second[col] - first[col],
+                        )
+            share, seen, heights = weight[row], top[row, start:], altitude[row, start:]
+            for col in range(count):
+                work[_TOP + col], work[_HEIGHT + col] = seen[col], heights[col]
+            for col in range(_STRIP):
+                measured, height = work[_TOP + col] * fraction, work[_HEIGHT + col]
+                signal = (_term(work, 0, col, share) + _term(work, 3, col, share) * height) * measured
+                y = signal - (_term(work, 1, col, share) + _term(work, 4, col, share) * height)
+                damping = one / (one + (_term(work, 2, col, share) + _term(work, 5, col, share) * height) * y)
+                shift = (
+                    _term(work, 6, col, share) * measured
+                    - _term(work, 7, col, share)
+                    - _term(work, 8, col, share) * y * y
+                )
+                aerosol, sensor = shift * damping * damping, relative * signal
+                value = np.rint(y * damping * unit)
+                spread = np.rint(np.sqrt(aerosol * aerosol + sensor * sensor + floor) * (unit / step)) * step
+                known = (work[_TOP + col] != missing) & (abs(value) < limit) & (spread < limit)
+                work[_VALUE + col], work[_SPREAD + col] = value if known else missing, spread if known else missing
+            values, spreads = surface[row, start:], error[row, start:]
+            for col in range(count):
+                values[col], spreads[col] = np.int32(work[_VALUE + col]), np.int32(work[_SPREAD + col])
     return surface, error

@@ -18,38 +18,38 @@ def nearest(candidates: Array, queries: Array, reach: float) -> Array:
     sample = queries[:, :: max(queries.shape[1] // 997, 1)].astype(np.float64)
     sample = sample[:, np.isfinite(sample).all(axis=0)]
     plane = np.linalg.eigh(np.cov(sample))[1].T[1:] if sample.shape[1] > 2 else np.eye(3)[1:]
-    return _search(np.ascontiguousarray(candidates), queries, np.ascontiguousarray(plane), reach, _MOST_BINS)
+    (query_y, query_x), (ys, xs) = (
+        [p[0] * a[0] + p[1] * a[1] + p[2] * a[2] for a in plane.astype(np.float32)] for p in (queries, candidates)
+    )
+    if np.isnan(query_y).all():
+        return np.full(len(query_y), -1, np.int32)
+    box = tuple(float(reduce(axis)) for reduce in (np.nanmin, np.nanmax) for axis in (query_y, query_x))
+    return _search(np.ascontiguousarray(candidates), ys, xs, queries, query_y, query_x, box, reach, _MOST_BINS)
 
 
 @kernel
-def _project(points: Array, axis: Array) -> Array:
-    return points[0] * axis[0] + points[1] * axis[1] + points[2] * axis[2]  # type: ignore[no-any-return]
-
-
-@kernel
-def _search(candidates: Array, queries: Array, plane: Array, reach: float, most_bins: int) -> Array:
-    found = np.full(queries.shape[1], -1, np.int32)
-    query_y, query_x = _project(queries, plane[0]), _project(queries, plane[1])
-    top, left, bottom, right = np.nanmin(query_y), np.nanmin(query_x), np.nanmax(query_y), np.nanmax(query_x)
-    if np.isnan(top):
-        return found
-    size = max(reach / 2, np.sqrt((bottom - top) * (right - left) / most_bins))
+def _search(
+    candidates: Array, ys: Array, xs: Array, queries: Array, query_y: Array, query_x: Array,
+    box: tuple[float, ...], reach: float, most_bins: int,
+) -> Array:  # fmt: skip
+    found, (top, left, bottom, right) = np.full(queries.shape[1], -1, np.int32), box
+    size = max(0.505 * reach, np.sqrt((bottom - top) * (right - left) / most_bins))
     top, left = top - 3 * size, left - 3 * size
     height, width = int((bottom - top) / size) + 4, int((right - left) / size) + 4
 
-    ys, xs = (_project(candidates, plane[0]) - top) / size, (_project(candidates, plane[1]) - left) / size
+    ys, xs = (ys - top) / size, (xs - left) / size
     bins = np.full(len(ys), -1, np.int32)
     starts = np.zeros(height * width + 2, np.int32)
     for index in range(len(ys)):
         if 0 <= ys[index] < height and 0 <= xs[index] < width:
             bins[index] = int(ys[index]) * width + int(xs[index])
             starts[bins[index] + 2] += 1
-    starts = np.cumsum(starts)
+    starts = np.cumsum(starts).astype(np.uint32)
     order, sorted_points = np.empty(starts[-1], np.int64), np.empty((starts[-1], 3), np.float32)
     for index in range(len(ys)):
         if bins[index] >= 0:
             place = starts[bins[index] + 1]
-            starts[bins[index] + 1] += 1
+            starts[bins[index] + 1] += np.uint32(1)
             order[place] = index
             for axis in range(3):
                 sorted_points[place, axis] = candidates[axis, index]
@@ -64,11 +64,11 @@ def _search(candidates: Array, queries: Array, plane: Array, reach: float, most_
         best = np.int64(1) << 56
         for ring in (1, 2):
             for line in range((row - ring) * width + col, (row + ring + 1) * width + col, width):
-                for place in range(starts[line - ring], starts[line + ring + 1]):
+                for place in range(starts[np.uint64(line - ring)], starts[np.uint64(line + ring + 1)]):
                     dx, dy, dz = sorted_points[place, 0] - x, sorted_points[place, 1] - y, sorted_points[place, 2] - z
                     distance = min((dx * dx + dy * dy + dz * dz) * unit, np.float32(2**25))
                     best = min(best, np.int64(distance) << 32 | order[place])
-            if best >> 32 < 0.99 * size * size * unit:
+            if best >> 32 < 0.97 * size * size * unit:
                 break
         if best >> 56 == 0:
             found[query] = best & 0xFFFFFFFF

@@ -30,7 +30,11 @@ def lonlat_grid(lon: Array, lat: Array, pixel_m: float) -> Grid:
 def column_widths(grid: Grid, lat: Array) -> Array:
     """The width on the ground of the grid's pixels at some latitudes, as a share of their height."""
     width, height = grid.resolution
-    squeeze = np.cos(np.radians(lat, dtype=np.float32)) if is_geographic(grid.crs) else np.ones(lat.shape, np.float32)
+    squeeze = (
+        np.cos(lat.astype(np.float32) * np.float32(np.pi / 180))
+        if is_geographic(grid.crs)
+        else np.ones(lat.shape, np.float32)
+    )
     return np.asarray(np.maximum(squeeze, 1e-4) * np.float32(width / height))
 
 

@@ -102,19 +102,20 @@ class _Gridder:
             place = (block.rows, block.cols, block.widths, block.reach)
             _splat(keys, window.row, window.col, self._samples, self._pixel, *place, block.ranks, block.first, patches)
         numbers = _choose(keys, self._samples).ravel()
-        columns = {STATE: np.full(window.size, UNIDENTIFIED, np.uint8)}
-        for block, _ in parts:
-            cells = np.flatnonzero((numbers >= block.first) & (numbers < block.first + block.rows.size))
-            sources = numbers[cells] - block.first
-            seen = block.columns[STATE].ravel()[sources] != UNIDENTIFIED
-            cells, sources = cells[seen].astype(np.uint32), sources[seen].astype(np.uint32)
-            for name, values in block.columns.items() if cells.size else ():
-                if name not in columns:
-                    columns[name] = np.full(window.size, NODATA, np.int16)
-                _copy(values.ravel(), sources, columns[name], cells)
-        # Whether a column is stored must not depend on the blocks that happened to touch the tile.
-        names = [name for name in sorted(columns) if name != STATE and columns[name].max() != NODATA]
-        return {name: columns[name].reshape(window.shape) for name in [*names, STATE]} if names else {}
+        taken = [
+            (block.columns, *_taken(numbers, block.first, block.columns[STATE], UNIDENTIFIED)) for block, _ in parts
+        ]
+        columns = {}
+        for name in sorted({name for block, _ in parts for name in block.columns}):
+            fill = np.uint8(UNIDENTIFIED) if name == STATE else np.int16(NODATA)
+            values = np.full(window.size, fill)
+            for source, cells, pixels in taken:
+                if name in source:
+                    _copy(source[name].ravel(), pixels, values, cells)
+            # Whether a column is stored must not depend on the blocks that happened to touch the tile.
+            if name == STATE or values.max() != NODATA:
+                columns[name] = values.reshape(window.shape)
+        return columns if len(columns) > 1 else {}
 
 
 @kernel
@@ -212,6 +213,26 @@ def _choose(keys: Array, samples: int) -> Array:
             for col in range(len(line)):
                 line[col] = min(line[col], keys[row, col * samples + offset] & (1 << _NUMBER_BITS + _RANK_BITS) - 1)
     return best & (1 << _NUMBER_BITS) - 1
+
+
+@kernel
+def _taken(numbers: Array, first: int, state: Array, unidentified: int) -> tuple[Array, Array]:
+    """The cells that take a valid pixel of a block, and those pixels. They go by the block's rows, for the cache."""
+    flat, width = state.ravel(), np.uint32(state.shape[1])
+    cells, starts, count = np.empty(len(numbers), np.uint32), np.zeros(len(state) + 1, np.int64), 0
+    for cell in range(len(numbers)):
+        source = numbers[cell] - first
+        if 0 <= source < len(flat) and flat[source] != unidentified:
+            cells[count] = cell
+            starts[np.uint32(source) // width + 1] += 1
+            count += 1
+    starts, ordered, sources = np.cumsum(starts), np.empty(count, np.uint32), np.empty(count, np.uint32)
+    for cell in cells[:count]:
+        source = numbers[cell] - first
+        row = np.uint32(source) // width
+        ordered[starts[row]], sources[starts[row]] = cell, source
+        starts[row] += 1
+    return ordered, sources
 
 
 @kernel

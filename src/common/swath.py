@@ -71,9 +71,13 @@ def zenith_azimuth(vector: Array) -> tuple[Array, Array]:
 
 def on_sphere(lon: Array, lat: Array) -> Array:
     """Positions as float32 unit vectors along the first axis. They are good to about 2 m, and have no seam."""
-    lon, lat = np.radians(lon, dtype=np.float32), np.radians(lat, dtype=np.float32)
-    across = np.cos(lat)
-    return np.stack([across * np.cos(lon), across * np.sin(lon), np.sin(lat)])
+    lon, lat = (np.asarray(angle, np.float32) * np.float32(np.pi / 180) for angle in (lon, lat))
+    vectors = np.empty((3, *lon.shape), np.float32)
+    np.cos(lon, out=vectors[0])
+    np.sin(lon, out=vectors[1])
+    np.sin(lat, out=vectors[2])
+    vectors[:2] *= np.cos(lat)
+    return vectors
 
 
 def pressure_ratio(altitude_m: Array) -> Array:

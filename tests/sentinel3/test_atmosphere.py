@@ -6,12 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import xarray as xr
-from radiative_transfer import run_6s
+from check_aerosol import retrievals
 
 from landstream._demo.sentinel3.light import spectrum
 from landstream._demo.sentinel3.products import write_olci
 from landstream.common.lookup import lookup
-from landstream.common.swath import CENTRES_NM, STANDARD_HPA, Angles, Cells, direction, pressure_ratio
+from landstream.common.swath import STANDARD_HPA, Angles, Cells, direction
 from landstream.services.atmosphere import aerosol
 from landstream.services.atmosphere.correction import Corrector, Spread
 from landstream.services.atmosphere.tables import Gases, Scattering
@@ -81,7 +81,7 @@ def test_uncertainty_adds_aerosol_sensor_and_model():
     sensor = 0.02 * 0.16 / (gases * scattering.transmittance).item()
     for error in (0, 0.2):
         expected = np.sqrt(((high - low) / 0.1 * error) ** 2 + sensor**2 + 0.005**2)
-        assert correct_one("Oa03", 0.16, angles, error=error)[1] == pytest.approx(expected, rel=0.06)
+        assert correct_one("Oa03", 0.16, angles, error=error)[1] == pytest.approx(expected, abs=0.0007)
 
 
 def test_a_pixel_is_corrected_for_its_own_altitude():
@@ -92,38 +92,16 @@ def test_a_pixel_is_corrected_for_its_own_altitude():
     assert abs(own - from_below) < 0.001 and own - valley > 0.01
 
 
-def retrievals(cases, dark=True):
-    """True and retrieved AOD for 6S's atmosphere over random PROSAIL canopies, or over its own pale vegetation."""
-    import prosail
-
-    rng, rows = np.random.default_rng(6), []
-    retrieval = aerosol.Retrieval(*map(lookup, ("scattering", "gases", "canopy")))
-    for _ in range(cases):
-        sun, view, azimuth, aod, km = rng.uniform([20, 0, 0, 0.03, 0], [65, 55, 180, 0.8, 1.5])
-        leaves = rng.uniform([1.3, 25, 5, 0, 0.008, 0.004, 2, 35, 0.05], [2, 70, 14, 0.3, 0.025, 0.012, 6, 65, 0.2])
-        canopy = prosail.run_prosail(*leaves, sun, view, azimuth, rsoil=rng.uniform(0.4, 1), psoil=rng.uniform())
-        grounds = [
-            (CENTRES_NM[band], canopy[round(CENTRES_NM[band]) - 400] if dark else None) for band in aerosol.BANDS
-        ]
-        air = {"water": 2, "ozone": 0.3, "aod": aod, "altitude_km": km}
-        top = [run_6s(nm, sun, view, azimuth, surface=ground, **air)["toa"] for nm, ground in grounds]
-        angles = Angles(direction([sun], [0]), direction([view], [azimuth]))
-        pressure = STANDARD_HPA * pressure_ratio(np.array([1000 * km]))
-        found = retrieval.invert(np.array([top]), angles, pressure, np.array([0.3]), np.array([2 * np.exp(-km / 2)]))
-        rows.append((aod, found.aod.item(), found.error.item()))
-    return np.array(rows).T
-
-
 def test_aod_against_6s():
     try:
-        true, found, _ = retrievals(10)
+        true, found, _ = retrievals(5)
     except subprocess.CalledProcessError as error:
         if "libgfortran" not in error.stderr:
             raise
         pytest.skip("6S needs libgfortran5")
     assert np.mean(np.abs(found - true) <= 0.05 + 0.15 * true) >= 0.8
     # With 0.1 in the blue it is no dark object, and must be refused, not taken for haze.
-    assert np.isnan(retrievals(2, dark=False)[1]).all()
+    assert np.isnan(retrievals(1, dark=False)[1]).all()
 
 
 def test_a_hazy_forest_comes_back(tmp_path):

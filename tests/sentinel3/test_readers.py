@@ -1,6 +1,7 @@
 from dataclasses import replace
 from datetime import datetime
 
+import h5py
 import netCDF4
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from landstream.common.arrays import NODATA
 from landstream.common.grid import Window
 from landstream.common.states import State
 from landstream.common.swath import OLCI_BANDS, ROLES, SLSTR_BANDS, direction, on_sphere, zenith_azimuth
+from landstream.services.ingest.chunks import Chunks
 from landstream.services.ingest.nearest import nearest
 from landstream.services.ingest.sentinel3.olci import Olci
 from landstream.services.ingest.sentinel3.product import Product, open_product
@@ -222,3 +224,15 @@ def test_older_sensors(tmp_path, file, bands):
 
 def test_every_band_has_a_wavelength():
     assert set(ROLES.values()) <= configs.load("sensors.toml")["wavelength_nm"].keys()
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i2", "u2", "i4", "f4"])
+def test_our_inflating_is_the_library_s(tmp_path, dtype):
+    values = np.random.default_rng(0).integers(0, 256, (50, 70 * np.dtype(dtype).itemsize), np.uint8).view(dtype)
+    with h5py.File(tmp_path / "file.nc", "w") as file:
+        packing = {"chunks": (16, 32), "compression": "gzip"}
+        chunks = Chunks.of(file.create_dataset("plain", data=values, shuffle=True, **packing))
+        for window in [Window(0, 0, 50, 70), Window(15, 31, 20, 35), Window(3, 5, 1, 1)]:
+            assert chunks.read(window).tobytes() == values[window.within(Window(0, 0, 50, 70))].tobytes()
+        assert Chunks.of(file.create_dataset("unshuffled", data=values, **packing)) is None
+        assert Chunks.of(file.create_dataset("unwritten", (50, 70), dtype, shuffle=True, **packing)) is None

@@ -12,8 +12,12 @@ from landstream import Project
 from landstream._demo.sentinel3.layout import Edition
 from landstream._demo.sentinel3.light import World, spectrum
 from landstream._demo.sentinel3.products import write_olci, write_slstr
+from landstream.actors.swaths import layers_of
 from landstream.common.arrays import NODATA
+from landstream.common.grid import Tile
+from landstream.common.job import Stored
 from landstream.common.ledger.scenes import Scenes
+from landstream.common.scenes import Layer, Piece
 from landstream.common.states import State
 from landstream.common.store import Store
 from sentinel3.helpers import OVERPASS, SMALL, assert_same, disc, ingest, reseal, stored, uniform
@@ -235,3 +239,22 @@ def test_useless_products_are_named_and_harm_nothing(tmp_path):
     status = Project(root).status()
     assert dict(status.outcomes) == {f"in/{path.name}": outcome for path, outcome in (useless | bare).items()}
     assert vars(status.scenes) == {"done": 3, "waiting": 0, "quarantined": 1}
+
+
+@pytest.mark.parametrize(
+    ("lon", "lat", "hour", "reduced"), [(12, 45, 9, True), (180, -17, 22, False), (40, 85, 8, False)]
+)
+def test_other_resolutions_and_places(tmp_path, lon, lat, hour, reduced):
+    overpass, world = replace(OVERPASS, time=OVERPASS.time.replace(hour=hour), lon=lon, lat=lat), uniform("grass")
+    olci = write_olci(tmp_path, world, overpass, (20, 33), reduced=reduced)
+    ingest(tmp_path / "project", [olci, write_slstr(tmp_path, world, overpass, (50, 76))])
+    found = stored(tmp_path / "project")
+    inner = disc((found["lon"] - lon + 180) % 360 - 180, found["lat"], (0, lat), 10 if reduced else 2.5)
+    assert inner.sum() > 150 and (found["state"][inner] == State.CLEAR_LAND).all()
+    np.testing.assert_allclose(found["swir1"][inner] / 1e4, spectrum("grass", "S5"), atol=0.01)
+
+
+def test_a_tile_that_the_swath_comes_back_to_keeps_both_parts():
+    pieces = [Piece(Tile(0, col), Stored(digest, ()), ["red"], [1]) for col, digest in [(0, "a"), (1, "b"), (0, "c")]]
+    layers, tiles = layers_of(Layer(0, OVERPASS.time, None, "", ()), pieces)
+    assert len(layers) == 2 and tiles == [{(0, 0): "a", (0, 1): "b"}, {(0, 0): "c"}]

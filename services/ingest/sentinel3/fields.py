@@ -11,6 +11,7 @@ from landstream.common.arrays import NODATA, SCALE, Array
 from landstream.common.grid import Window
 from landstream.common.jit import kernel
 from landstream.common.lookup import bracket
+from landstream.services.ingest.chunks import Chunks
 from landstream.services.ingest.rasters import UnreadableError
 
 LATTICE_STEP = 16
@@ -19,21 +20,23 @@ LATTICE_STEP = 16
 class Field:
     """A variable, with the scale, the fill value and the flag masks that its own attributes give."""
 
-    def __init__(self, variable: Any) -> None:
+    def __init__(self, variable: Any, chunks: Chunks | None = None) -> None:
         variable.set_auto_maskandscale(False)
-        self.variable = variable
+        self.variable, self._chunks = variable, chunks
         self.shape: tuple[int, ...] = variable.shape
         self.scale, self.offset = float(getattr(variable, "scale_factor", 1)), float(getattr(variable, "add_offset", 0))
         is_unsigned = str(getattr(variable, "_Unsigned", "")).lower() == "true" and variable.dtype.kind == "i"
         self._dtype = np.dtype(f"u{variable.dtype.itemsize}") if is_unsigned else variable.dtype
         fill = getattr(variable, "_FillValue", None)
         self.fill = np.nan if fill is None else float(np.asarray(fill).astype(self._dtype))
-        if len(self.shape) == 2 and isinstance(chunks := variable.chunking(), list):
+        if not chunks and len(self.shape) == 2 and isinstance(chunk := variable.chunking(), list):
             # With one row of chunks in the cache, reading down the swath decodes each chunk once.
-            across = -(-self.shape[1] // chunks[1])
-            variable.set_var_chunk_cache(across * chunks[0] * chunks[1] * self._dtype.itemsize + 4096, 1009, 0)
+            across = -(-self.shape[1] // chunk[1])
+            variable.set_var_chunk_cache(across * chunk[0] * chunk[1] * self._dtype.itemsize + 4096, 1009, 0)
 
     def raw(self, window: Window | None = None) -> Array:
+        if self._chunks and window:
+            return self._chunks.read(window).view(self._dtype)
         where = ... if window is None else np.s_[window.row : window.bottom, window.col : window.right]
         return np.ascontiguousarray(self.variable[where], self._dtype)
 
@@ -126,23 +129,26 @@ def without_gaps(values: Array) -> Array:
 def reflectance(radiance: Field, window: Window, flux: Array, detector: Array, cos_sun: Array) -> Array:
     """Eq. 3-1 as int16. `flux` is indexed by `detector`, and must be that of the day: no distance term is applied."""
     with np.errstate(divide="ignore"):
-        gain = np.where(flux > 0, np.pi * SCALE / flux, np.nan).astype(np.float32)
-    scale, offset = np.float32(radiance.scale), np.float32(radiance.offset)
-    return _reflectance(radiance.raw(window), radiance.fill, scale, offset, gain, detector, cos_sun, NODATA)
+        gain = np.append(np.where(flux > 0, np.pi * SCALE / flux, np.nan), np.nan).astype(np.float32)
+    fill, scale, offset = np.array([radiance.fill, radiance.scale, radiance.offset], np.float32)
+    return _reflectance(radiance.raw(window), fill, scale, offset, gain, detector, cos_sun, NODATA)
 
 
 @kernel
 def _reflectance(
-    raw: Array, fill: float, scale: Any, offset: Any, gain: Array, detector: Array, cos_sun: Array, nodata: int
+    raw: Array, fill: Any, scale: Any, offset: Any, gain: Array, detector: Array, cos_sun: Array, nodata: int
 ) -> Array:
-    out = np.empty(raw.shape, np.int16)
-    gains = np.empty(raw.shape[1], np.float32)
+    """The last of `gain` is NaN, for detectors that are negative or too large."""
+    out, gains = np.empty(raw.shape, np.int16), np.empty(raw.shape[1], np.float32)
+    last, limit, missing = np.uint64(len(gain) - 1), np.float32(32767), np.float32(nodata)
     for row in range(raw.shape[0]):
-        for col in range(raw.shape[1]):
-            index = detector[row, col]
-            gains[col] = gain[index] if 0 <= index < len(gain) else np.nan
-        for col in range(raw.shape[1]):
-            value = (np.float32(raw[row, col]) * scale + offset) * gains[col] / cos_sun[row, col]
-            known = (raw[row, col] != fill) & (cos_sun[row, col] > 0) & (value > -32767)
-            out[row, col] = np.int32(np.rint(min(value, np.float32(32767)))) if known else nodata
+        counts, detectors, cosines, line = raw[row], detector[row], cos_sun[row], out[row]
+        for col in range(len(line)):
+            gains[col] = gain[min(np.uint64(np.int64(detectors[col])), last)]
+        for col in range(len(line)):
+            count = np.float32(counts[col])
+            value = (count * scale + offset) * gains[col] / cosines[col]
+            known = (count != fill) & (cosines[col] > np.float32(0)) & (value > -limit)
+            value = value if value < limit else limit
+            line[col] = np.int32(np.rint(value if known else missing))
     return out

@@ -6,9 +6,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import h5py
 import netCDF4
 
 from landstream.common.hdf5 import HDF5_LOCK
+from landstream.services.ingest.chunks import Chunks
 from landstream.services.ingest.containers import Member, Members, beside, open_container
 from landstream.services.ingest.netcdf import check_complete
 from landstream.services.ingest.rasters import NETCDF_SUFFIXES, UnreadableError
@@ -27,6 +29,7 @@ class Product:
         self.path = path
         self.members = {_EXPORT: Member(0, lambda: path.open("rb"), path)} if members is None else members
         self._datasets: dict[str, Any] = {}
+        self._hdf5: dict[str, Any] = {}
         self._fields: dict[tuple[str, str], Field] = {}
         self.manifest = None if members is None else Manifest.read(members)
         self.identity = self.manifest.identity if self.manifest else self._identify_export()
@@ -54,6 +57,8 @@ class Product:
             with self.members[name].on_disk() as path:
                 try:
                     self._datasets[name] = netCDF4.Dataset(path)
+                    if self._datasets[name].disk_format == "HDF5":
+                        self._hdf5[name] = h5py.File(path)
                 except OSError as error:
                     raise UnreadableError(f"{name} is damaged or no NetCDF file ({error.strerror})") from None
         return self._datasets[name]
@@ -64,7 +69,8 @@ class Product:
             variables = {key.lower(): variable for key, variable in self.dataset(file).variables.items()}
             if name.lower() not in variables:
                 return None
-            self._fields[file, name] = Field(variables[name.lower()])
+            variable, hdf5 = variables[name.lower()], self._hdf5.get(file if self.manifest else _EXPORT, {})
+            self._fields[file, name] = Field(variable, Chunks.of(hdf5.get(variable.name)))
         return self._fields[file, name]
 
     def field(self, file: str, name: str) -> Field:
@@ -74,8 +80,9 @@ class Product:
 
     def release(self) -> None:
         self._fields.clear()
-        while self._datasets:
-            self._datasets.popitem()[1].close()
+        for files in (self._hdf5, self._datasets):
+            while files:
+                files.popitem()[1].close()
 
 
 @contextmanager
