@@ -65,7 +65,7 @@ class Coordinator:
         self, config: Config, intake: Intake, reporter: Reporter, unsettled: Collection[str], patient: bool
     ) -> None:
         ledger = reporter.ledger
-        arrivals = intake.probe(set(unsettled))
+        arrivals = intake.probe(set(unsettled), retry=not patient)
         grid = intake.grid(arrivals)
         if grid is None:
             raise NotReadyError(f"{config.folder.config}: none of the sources has a scene that can be used")
@@ -85,7 +85,8 @@ class Coordinator:
 
 def _check_reference_years(config: Config, labels: Labels, years: Collection[int], arrivals: list[Arrival]) -> None:
     calendar = config.settings.calendar
-    scenes = [layer for arrival in arrivals if not arrival.file.feed.masks for layer in arrival.layers]
+    # Masks count too, since they may release scenes that are waiting.
+    scenes = [layer for arrival in arrivals for layer in arrival.layers]
     available = sorted({*years, *(calendar.year_of(layer.time) for layer in scenes)})
     if not available:
         raise NotReadyError(f"{config.folder.config}: no scene can be used yet; each is set aside or lacks its mask")

@@ -14,7 +14,7 @@ from landstream.common.grid import Grid, Tile
 from landstream.common.hashing import fingerprint
 from landstream.common.job import Call, Task
 from landstream.common.ledger import Ledger, facts
-from landstream.common.ledger.scenes import INCOMPLETE, FileRecord, StoredLayer
+from landstream.common.ledger.scenes import INCOMPLETE, TRANSIENT, FileRecord, StoredLayer
 from landstream.common.pairing import Companion, Companions, Pairing
 from landstream.common.products import IncompleteError, signature_of
 from landstream.common.projection import footprint
@@ -53,12 +53,14 @@ class Intake:
         self._is_regridding = pinned is not None and self._grid is None
         self._probed: list[tuple[SceneFile, FileRecord]] = []
 
-    def probe(self, unsettled: set[str]) -> list[Arrival]:
+    def probe(self, unsettled: set[str], retry: bool) -> list[Arrival]:
         """Look into the new and changed files, except those named as still being written."""
         self._follow_sources()
         if self._is_regridding:
             self._check_regridding()
         known = {} if self._is_regridding else self._ledger.scenes.files()
+        known = {name: record for name, record in known.items() if not (retry and record.is_worth_retrying)}
+        self._ledger.scenes.demote(self._ledger.scenes.outlived(self._present))
         files = [file for file in discovery.pending(self._config, self._files, known) if file.name not in unsettled]
         arrivals = self._probe(files, known)
         records = self._ledger.scenes.files()
@@ -105,7 +107,9 @@ class Intake:
                 self._ledger.database.put(facts.FEEDS, stamp)
 
     def _check_regridding(self) -> None:
-        if gone := sorted(name for _, name in self._ledger.scenes.layer_files() - self._present):
+        if gone := sorted(
+            name for feed, name in self._ledger.scenes.layer_files() - self._present if feed in self._feeds
+        ):
             raise ConfigError(
                 f"{self._config.folder.config}: the grid has changed, so every scene must be ingested again, but "
                 f"{len(gone)} files are gone, such as {gone[0]}. Restore them or the grid, or start another project"
@@ -215,7 +219,7 @@ class Intake:
             if failure.kind is IncompleteError:
                 record = record._replace(note=f"{INCOMPLETE}: {failure.cause}")
             else:
-                record = record._replace(error=failure.cause)
+                record = record._replace(error=failure.cause, note=None if failure.kind else TRANSIENT)
                 self._reporter.count("quarantine")
             self._ledger.scenes.note_file(file, record)
         return record

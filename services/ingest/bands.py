@@ -79,9 +79,17 @@ def _detected_roles(names: list[str], file_stem: str, sensor: Sensor | None) -> 
     return [
         role
         if role is not None
-        else sensors.band_number(name) or (column_key(name) if name != file_stem else "") or f"band{number}"
+        else sensors.band_number(name)
+        or (column_key(name) if name != file_stem else _abbreviation(name))
+        or f"band{number}"
         for number, (name, role) in enumerate(zip(names, roles, strict=True), 1)
     ]
+
+
+def _abbreviation(file_stem: str) -> str:
+    """The last word in capitals, such as LAI, so that the files of different quantities stay different bands."""
+    words = re.findall(r"(?<![A-Za-z\d])[A-Z]{2,6}(?![A-Za-z\d])", file_stem)
+    return str(words[-1]).lower() if words else ""
 
 
 def _scaled(raster: Raster, band: Band, file_stem: str, sensor: Sensor | None, source: Source) -> Band:
@@ -117,6 +125,9 @@ def _guess_scale(raster: Raster, band: Band, variable: Variable) -> float:
     if not values.size or np.percentile(np.abs(values), 90) <= 2:
         return 1.0
     is_decibels = not sensors.is_known(band.role) and -60 < np.median(values) < 0
+    if not sensors.is_known(band.role) and not is_decibels and np.percentile(np.abs(values), 90) <= 100:
+        # Such a quantity may lie under 2 on other dates, and would be stored in other units there.
+        raise UnreadableError(f"the scale of {band.role} is unclear; set a scale that brings its values within -3 to 3")
     return 0.01 if is_decibels else 1 / SCALE
 
 

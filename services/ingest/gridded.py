@@ -25,7 +25,8 @@ class GriddedReader:
         return digest_of(path)
 
     def probe(self, path: Path, feed: Feed) -> Contents:
-        return Contents(self._layers(path, feed))
+        layers = self._layers(path, feed)
+        return Contents(layers, None if layers else "no scene: a map of ours, or only bands that measure no surface")
 
     def _layers(self, path: Path, feed: Feed) -> list[Layer]:
         source = feed.source

@@ -36,7 +36,7 @@ def _blamed_on_the_scene() -> Iterator[None]:
     """Libraries fail in every way on odd files, and no one file may stop the others."""
     try:
         yield
-    except LandstreamError:
+    except (LandstreamError, MemoryError):
         raise
     except UnreadableError as error:
         raise SceneError(str(error)) from None

@@ -35,7 +35,8 @@ class Feed:
 
     @property
     def name(self) -> str:
-        return f"{self.source.identity}|masks" if self.masks else self.source.identity
+        """A source without a name is its path, and its masks are theirs."""
+        return f"{self.source.identity}|{self.source.name or self.pattern}" if self.masks else self.source.identity
 
 
 def feeds_of(sources: list[Source]) -> list[Feed]:

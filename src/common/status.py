@@ -87,7 +87,8 @@ def configuration_stamp(config: Config) -> str:
 
 def needs_update(config: Config, ledger: Ledger, files: list[SceneFile]) -> bool:
     settled = ledger.database.get(facts.SETTLED) == configuration_stamp(config)
-    return not settled or bool(discovery.pending(config, files, ledger.scenes.files()))
+    outlived = ledger.scenes.outlived({(file.feed.name, file.name) for file in files})
+    return not settled or bool(outlived or discovery.pending(config, files, ledger.scenes.files()))
 
 
 def read_status(config: Config) -> Status:

@@ -62,7 +62,9 @@ class Project:
         with sole_writer(self._folder):
             files = discovery.scan(config)
             with open_ledger(self._folder.ledger) as ledger:
-                if not needs_update(config, ledger, files):
+                known = ledger.scenes.files()
+                records = (known.get((file.feed.name, file.name)) for file in files)
+                if not needs_update(config, ledger, files) and not any(r and r.is_worth_retrying for r in records):
                     return RunReport(0, 0, {})
                 _check_inputs(config, ledger, files)
                 last_run = ledger.database.get(facts.RUN) or 0

@@ -38,10 +38,11 @@ class Watcher:
         files = discovery.scan(self.config)
         with open_ledger(self.config.folder.ledger) as ledger:
             pending = discovery.pending(self.config, files, ledger.scenes.files())
+            outlived = ledger.scenes.outlived({(file.feed.name, file.name) for file in files})
         unsettled = {file.name for file in pending if self._seen.get(file.name) != file.signature}
         self._seen = {file.name: file.signature for file in pending}
         ready = [(file.name, file.signature) for file in pending if file.name not in unsettled]
-        attempt = fingerprint(configuration_stamp(self.config), ready)
+        attempt = fingerprint(configuration_stamp(self.config), ready, outlived)
         if (unsettled and not ready) or (attempt == self._attempted and time.monotonic() < self._retry_at):
             return
         self._attempted, self._retry_at = attempt, float("inf")

@@ -165,3 +165,10 @@ def test_mask_values_can_be_named(tmp_path):
     values = {"clear_land": [0], "clear_water": [1], "cloud_shadow": [2], "clear_snow_ice": [3]}
     [seen] = ingest(tmp_path, source={"mask": "fmask", "mask_values": values}, pixel_id={"cloud_buffer": 0})
     assert seen.state[0, :5].tolist() == [1, 2, 5, 3, 4]
+
+
+def test_files_of_unknown_quantities_stay_different_bands(tmp_path):
+    write_tif(tmp_path / "in/site_20200711_NDRE.tif", RED)
+    write_tif(tmp_path / "in/site_20200711_FAPAR.tif", NIR)
+    [seen] = ingest(tmp_path)
+    np.testing.assert_array_equal([seen.bands["ndre"], seen.bands["fapar"]], BOTH)

@@ -75,7 +75,7 @@ def test_duplicates(world, make, expected, tmp_path):
     assert_same_maps(project, expected)
 
 
-@pytest.mark.parametrize("how", ["overwritten", "renamed", "higher version"])
+@pytest.mark.parametrize("how", ["overwritten", "renamed", "deleted later", "higher version"])
 def test_replaced_scenes(world, make, expected, tmp_path, how):
     project = make()
     names = [world.files_of(moment)[0] for moment in world.moments[2:16:3]]
@@ -84,11 +84,15 @@ def test_replaced_scenes(world, make, expected, tmp_path, how):
     project.run(inline=True)
     assert any((values != expected[name]).any() for name, values in layers(project).items())
     for name in names:
-        suffix = {"overwritten": "", "renamed": "_new", "higher version": "_v2"}[how]
+        suffix = {"overwritten": "", "renamed": "_new", "deleted later": "_new", "higher version": "_v2"}[how]
         if how == "renamed":
             (tmp_path / name).unlink()
         shutil.copy(world.root / name, (tmp_path / name).with_stem(name.stem + suffix))
     project.run(inline=True)
+    if how == "deleted later":
+        for name in names:
+            (tmp_path / name).unlink()
+        project.run(inline=True)
     assert_same_maps(project, expected)
 
 

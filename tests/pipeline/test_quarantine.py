@@ -1,5 +1,6 @@
 import json
 import shutil
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ SCENE = np.full((4, 40, 40), 1000, "uint16")
     [
         ("empty_20200301.tif", lambda path: path.write_bytes(b""), "damaged, incomplete or no GeoTIFF"),
         ("text_20200301.nc", lambda path: path.write_text("hello"), "no NetCDF"),
+        ("LAI_20200301.tif", lambda path: write_tif(path, SCENE[0] / 250), "the scale of lai is unclear"),
         ("undated.tif", lambda path: write_tif(path, SCENE, BANDS), "no acquisition date"),
         ("20200301.tif", lambda path: write_tif(path, SCENE, BANDS, crs=None), "no coordinate system"),
         ("20200302.tif", lambda path: write_tif(path, SCENE, ["red", "red", "nir", "blue"]), "reads as red"),
@@ -68,3 +70,33 @@ def test_a_scene_waits_for_its_mask(world, tmp_path):
     world.deliver(tmp_path, [], [mask])
     project.run(inline=True)
     assert (project.status().up_to_date, project.status().years) == (True, [2020, 2021])
+
+
+def test_renaming_a_wrongly_dated_scene_moves_it(world, tmp_path):
+    project = world.project(tmp_path, world.moments[:3], source=[{"path": "scenes"}])
+    wrong = write_tif(tmp_path / "scenes/x_2071-03-01.tif", SCENE, BANDS)
+    project.run(inline=True)
+    wrong.rename(wrong.with_name("x_2020-03-01.tif"))
+    shutil.copy(wrong.with_name("x_2020-03-01.tif"), wrong.with_name("x_20200301T101010.tif"))
+    project.run(inline=True)
+    assert (project.status().years, project.status().scenes.done) == ([2020], 4)
+
+
+def test_other_masks_replace_the_old_ones(world, tmp_path):
+    world.project(tmp_path, world.moments[:3]).run(inline=True)
+    for moment in world.moments[:3]:
+        write_tif(tmp_path / f"clear/{moment:%Y%m%d}.tif", np.zeros((40, 40), "uint8"))
+    project = world.project(tmp_path, [], source=[{"path": "scenes", "mask": "clear"}])
+    project.run(inline=True)
+    assert (project.open().observation_count == 3).all()
+
+
+def test_a_scene_that_ran_out_of_memory_is_tried_again(world, tmp_path, monkeypatch):
+    project = world.project(tmp_path, world.moments[:3])
+    project.run(inline=True)
+    world.deliver(tmp_path, world.moments[3:4])
+    with monkeypatch.context() as patch:
+        patch.setattr("landstream.services.ingest.gridded.resample", Mock(side_effect=MemoryError))
+        assert project.run(inline=True).quarantined == 2
+    assert project.run(inline=True).ingested == 2
+    assert (project.status().scenes.done, project.status().quarantine) == (4, ())

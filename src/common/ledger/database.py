@@ -28,13 +28,16 @@ CREATE TABLE files (
     PRIMARY KEY (feed, name)
 ) WITHOUT ROWID;
 
+CREATE INDEX files_by_digest ON files (digest);
+
 CREATE TABLE layers (
     id INTEGER PRIMARY KEY, feed TEXT NOT NULL, name TEXT NOT NULL, content TEXT NOT NULL, time TEXT NOT NULL,
     platform TEXT NOT NULL, footprint TEXT NOT NULL, roles TEXT NOT NULL, version TEXT NOT NULL,
     has_pixels INTEGER NOT NULL, is_mask INTEGER NOT NULL,
     -- Derived from the configuration and from the other layers of the same day.
     standing TEXT NOT NULL DEFAULT 'new', overpass TEXT NOT NULL DEFAULT '',
-    source_rank INTEGER NOT NULL DEFAULT 0, needs_mask INTEGER NOT NULL DEFAULT 0
+    source_rank INTEGER NOT NULL DEFAULT 0, needs_mask INTEGER NOT NULL DEFAULT 0,
+    outlived INTEGER NOT NULL DEFAULT 0
 );
 CREATE INDEX layers_by_time ON layers (time);
 CREATE INDEX layers_by_file ON layers (feed, name);

@@ -16,6 +16,7 @@ from landstream.common.scenes import FLAG_ROLES, Feed, Layer, Observed, SceneFil
 _USED = f"standing = '{ACTIVE}' AND roles NOT IN {FLAG_ROLES}"
 _PAIRING = TypeAdapter(Pairing)
 INCOMPLETE = "incomplete"
+TRANSIENT = "in quarantine for a cause that may pass, so the next run tries it again"
 
 
 class FileRecord(NamedTuple):
@@ -31,6 +32,10 @@ class FileRecord(NamedTuple):
     @property
     def is_incomplete(self) -> bool:
         return (self.note or "").startswith(INCOMPLETE)
+
+    @property
+    def is_worth_retrying(self) -> bool:
+        return self.error is not None and self.note == TRANSIENT
 
     @property
     def content(self) -> str:
@@ -83,6 +88,7 @@ class Scenes:
         with self._database.transaction():
             # The same bytes read under other settings may have had other times.
             days = self._remove("feed = ? AND name = ? AND content = ?", feed, file.name, record.content)
+            days |= self._forget_former_name(file, record, present)
             stored = list(layers)
             for layer, _ in stored:
                 time, version = layer.time.isoformat(), _sortable(layer.version)
@@ -100,6 +106,36 @@ class Scenes:
                 self._insert(file, record.content, layer, tiles)
             self.note_file(file, record)
             self.reconcile(feeds, days)
+
+    def _forget_former_name(
+        self, file: SceneFile, record: FileRecord, present: Container[tuple[str, str]]
+    ) -> set[date]:
+        """A renamed file keeps its size and modification time. Its old name may have given it a wrong date."""
+        feed, days = file.feed.name, set[date]()
+        query = "SELECT name FROM files WHERE feed = ? AND digest = ? AND signature LIKE ?"
+        for (name,) in self._database.execute(query, feed, record.digest, record.signature.rsplit(":", 1)[0] + ":%"):
+            if (feed, name) not in present:
+                days |= self._remove("feed = ? AND name = ? AND content = ?", feed, name, record.content)
+                self._database.execute("DELETE FROM files WHERE feed = ? AND name = ?", feed, name)
+        return days
+
+    def outlived(self, present: Container[tuple[str, str]]) -> list[int]:
+        """The layers whose files have gone while a later file of the same acquisition and version has stayed."""
+        rows = self._database.execute(
+            "SELECT old.id, old.feed, old.name, new.name FROM layers old JOIN layers new "
+            "USING (time, feed, footprint, version, overpass, roles) "
+            "WHERE new.id > old.id AND new.content != old.content AND NOT old.outlived"
+        )
+        return sorted(
+            {layer for layer, feed, old, new in rows if (feed, old) not in present and (feed, new) in present}
+        )
+
+    def demote(self, layers: Iterable[int]) -> None:
+        """From now on these show only where the others have no data. They may be the other half of an overpass."""
+        with self._database.transaction():
+            for layer in layers:
+                self._database.execute("UPDATE layers SET outlived = 1 WHERE id = ?", layer)
+                self._mark_changed(layer)
 
     def _insert(self, file: SceneFile, content: str, layer: Layer, tiles: Mapping[Tile, str]) -> None:
         time = layer.time.isoformat()
@@ -153,7 +189,7 @@ class Scenes:
             "SELECT o.digest, o.time, overpass, source_rank, is_mask, needs_mask "
             "FROM observations o JOIN layers l ON l.id = o.layer "
             f"WHERE row = ? AND col = ? AND o.time >= ? AND o.time < ? AND standing = '{ACTIVE}' "
-            "ORDER BY o.time, overpass, source_rank, version DESC, content, l.id",
+            "ORDER BY o.time, overpass, source_rank, version DESC, outlived, content, l.id",
             *(*tile, start.isoformat(), end.isoformat()),
         )
         layers = (Observed(r[0], datetime.fromisoformat(r[1]), r[2], r[3], bool(r[4]), bool(r[5])) for r in rows)

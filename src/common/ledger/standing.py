@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, time
 from typing import NamedTuple
 
 from landstream.common.dates import same_acquisition
-from landstream.common.scenes import ORBIT, Feed
+from landstream.common.scenes import MASK, ORBIT, Feed
 
 ACTIVE = "active"
 WAITING = "waiting"
@@ -38,6 +38,8 @@ class Standing(NamedTuple):
 def _supersedes(other: Entry, entry: Entry) -> bool:
     if entry.footprint.startswith(ORBIT):
         return (other.feed, other.footprint) == (entry.feed, entry.footprint) and other.version > entry.version
+    if (other.feed, other.content) == (entry.feed, entry.content) and entry.time.time() == time() != other.time.time():
+        return entry.roles != MASK  # A copy whose name no longer says the time of day.
     if (other.feed, other.time) != (entry.feed, entry.time):
         return False
     if other.content == entry.content and other.roles != entry.roles:
