@@ -1,0 +1,120 @@
+"""The date of an abrupt change in a seasonal series (HRLC ATBD 9.4.3).
+
+As in BFAST, each side of a break has its own level and season, and the break lies where they fit best. Whether it is
+one is judged by the change vector between the two sides' years, against the vectors between years of one side.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from landstream.common.arrays import Array
+from landstream.common.jit import kernel
+from landstream.services.change_detection.indices import project
+from landstream.services.change_detection.reconstruction import reconstruct
+
+_ENVELOPE_THRESHOLD = 0.4
+_BANDWIDTH_YEARS = 0.04
+_NOISE = 0.02
+"""The least deviation that a series is credited with."""
+_EVEN_MAGNITUDE, _EVEN_RATIO = 0.08, 2.0
+"""The change vector's length per feature, and its ratio to chance, at which a break is as likely as not."""
+
+
+class Breaks(NamedTuple):
+    year: Array
+    """Of the first observation after the likeliest break; 0 where the series is too short to tell."""
+    probability: Array
+    reliability: Array
+    """1 over the years between the observations on either side, and at most 1."""
+
+
+@kernel
+def _misfit(
+    values: Array, known: Array, first: int, last: int, slots: int, sums: Array, counts: Array
+) -> tuple[float, int]:
+    """The squared errors of predicting each value of a stretch from its other years, or else from its other slots.
+
+    Leaves the stretch's sums and counts by slot, and over all slots in the last place.
+    """
+    features = len(values)
+    sums[:], counts[:] = 0, 0
+    for time in range(first, last):
+        if known[time]:
+            for place in (time % slots, slots):
+                counts[place] += 1
+                for feature in range(features):
+                    sums[feature, place] += values[feature, time]
+    total = 0.0
+    for time in range(first, last):
+        place = time % slots if counts[time % slots] > 1 else slots
+        if known[time] and counts[place] > 1:
+            for feature in range(features):
+                value = values[feature, time]
+                total += (value - (sums[feature, place] - value) / (counts[place] - 1)) ** 2
+    return total / features, counts[slots]
+
+
+@kernel
+def _search(series: Array, known: Array, slots: int, noise: float) -> tuple[Array, Array, Array]:
+    """Each pixel's first slot after the break, or -1; the change vector's length; and its ratio to chance."""
+    pixels, features, length = series.shape
+    places, magnitudes, ratios = np.full(pixels, -1), np.zeros(pixels), np.zeros(pixels)
+    sums, counts = np.empty((2, features, slots + 1)), np.empty((2, slots + 1), np.int64)
+    shortest = max(slots // 3, 1)
+    for pixel in range(pixels):
+        values, seen, least = series[pixel], known[pixel], np.inf
+        for place in range(1, length):
+            if not seen[place]:
+                continue
+            left, before = _misfit(values, seen, 0, place, slots, sums[0], counts[0])
+            right, after = _misfit(values, seen, place, length, slots, sums[1], counts[1])
+            if min(before, after) < shortest or not (counts[0, :slots] * counts[1, :slots]).any():
+                continue
+            # Each side has its own variance. A single value has none, and takes the other side's.
+            first = left / before if before > 1 else right / after
+            second = right / after if after > 1 else first
+            cost = before * np.log(first + noise**2) + after * np.log(second + noise**2)
+            if cost < least:
+                least, places[pixel] = cost, place
+        if places[pixel] < 0:
+            continue
+        _misfit(values, seen, 0, places[pixel], slots, sums[0], counts[0])
+        _misfit(values, seen, places[pixel], length, slots, sums[1], counts[1])
+        between = chance = within = shared = freedom = 0.0
+        for slot in range(slots):
+            if counts[0, slot] and counts[1, slot]:
+                shared += 1
+                chance += 1 / counts[0, slot] + 1 / counts[1, slot]
+                for feature in range(features):
+                    between += (
+                        sums[0, feature, slot] / counts[0, slot] - sums[1, feature, slot] / counts[1, slot]
+                    ) ** 2
+        for time in range(length):
+            side, slot = int(time >= places[pixel]), time % slots
+            if seen[time]:
+                freedom += 1 - 1 / counts[side, slot]
+                for feature in range(features):
+                    within += (values[feature, time] - sums[side, feature, slot] / counts[side, slot]) ** 2
+        magnitudes[pixel] = np.sqrt(between / features / shared)
+        ratios[pixel] = np.sqrt(between / features / chance / (within / features / max(freedom, 1) + noise**2))
+    return places, magnitudes, ratios
+
+
+def find_breaks(series: Array, years: Sequence[int], components: Mapping[str, Array] | None = None) -> Breaks:
+    """In (pixels, features, slots) indices, NaN where not observed, over `years` that may have gaps between them."""
+    pixels, _, length = series.shape
+    slots, observed = length // len(years), ~np.isnan(series[:, 0])
+    curves = reconstruct(np.ascontiguousarray(series, np.float64), _ENVELOPE_THRESHOLD, _BANDWIDTH_YEARS * slots)
+    if components:
+        curves = project(curves, components["landmarks"], components["axes"], float(components["gamma"][0]))
+    # Reconstruction cleans the observed slots. What it puts into gaps is no evidence.
+    known = observed & ~np.isnan(curves).any(axis=1)
+    places, magnitudes, ratios = _search(curves, known, slots, _NOISE)
+    odds = np.minimum(magnitudes / _EVEN_MAGNITUDE, ratios / _EVEN_RATIO) ** 6
+    times = np.repeat(years, slots) + np.tile(np.arange(slots), len(years)) / slots
+    previous = np.maximum.accumulate(known * np.arange(length), axis=1)[np.arange(pixels), places - 1]
+    found = places >= 0
+    reliability = found / np.maximum(times[places] - times[previous], 1)
+    return Breaks(np.repeat(years, slots)[places] * found, odds / (1 + odds), reliability)
