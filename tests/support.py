@@ -27,7 +27,7 @@ DATA = Path(os.environ.get("LANDSTREAM_DATA", Path(__file__).parents[2] / "share
 UTM = "EPSG:32633"
 GRID = Grid(UTM, (30.0, 0.0, 480_000.0, 0.0, -30.0, 5_100_000.0), 40, 40)
 TRANSFORM = Affine(*GRID.transform)
-RECIPES = ["default", "c3s"]
+RECIPES = ["default", "c3s", "hrlc"]
 
 
 def write_tif(path, values, names=None, *, transform=TRANSFORM, crs=UTM, tags=None, scale=None, offset=0, **profile):

@@ -50,7 +50,7 @@ class Labels:
 
     def __init__(self, settings: Settings, ancillary: Ancillary) -> None:
         self._settings, self._ancillary = settings, ancillary
-        self.grid = ancillary.grid
+        self.grid, self.digest = ancillary.grid, ancillary.digest
         maps = [*settings.reference, *([settings.baseline] if settings.baseline else [])]
         paths = [path for each in maps for path in each.files]
         paths += [settings.legend] if settings.legend and settings.legend not in BUILT_IN else []

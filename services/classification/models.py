@@ -10,7 +10,7 @@ from landstream.common.arrays import NODATA, Array
 from landstream.common.grid import Window
 from landstream.common.message import metadata_of, pack, unpack
 from landstream.common.settings.methods import ClassificationSettings
-from landstream.services.classification import forest, gaussian, local_gaussian
+from landstream.services.classification import forest, gaussian, local_gaussian, svm
 from landstream.services.classification.samples import Samples
 
 _CHUNK = 16_384
@@ -24,7 +24,7 @@ class Classifier(Protocol):
         """(classes, pixels) probabilities. A pixel's must not depend on the other pixels."""
 
 
-CLASSIFIERS: dict[str, Classifier] = {"forest": forest, "maximum_likelihood": gaussian}
+CLASSIFIERS: dict[str, Classifier] = {"forest": forest, "maximum_likelihood": gaussian, "svm": svm}
 
 
 def train(samples: Samples, population: Mapping[int, int], settings: ClassificationSettings) -> pa.Table:

@@ -8,6 +8,7 @@ from landstream.common.dates import Calendar
 from landstream.common.settings.base import Section
 from landstream.common.settings.c3s import C3sSettings
 from landstream.common.settings.grid import GridSettings
+from landstream.common.settings.hrlc import HrlcSettings
 from landstream.common.settings.labels import Baseline, LabelFile, MaskFile, Reference
 from landstream.common.settings.methods import ChangeSettings, ClassificationSettings, CompositingSettings
 from landstream.common.settings.runtime import RuntimeSettings
@@ -32,6 +33,7 @@ class Settings(Section):
     classification: ClassificationSettings = ClassificationSettings()
     change: ChangeSettings = ChangeSettings()
     c3s: C3sSettings = C3sSettings()
+    hrlc: HrlcSettings = HrlcSettings()
     runtime: RuntimeSettings = RuntimeSettings()
 
     @property

@@ -13,7 +13,7 @@ class CompositingSettings(Section):
 
 
 class ClassificationSettings(Section):
-    classifier: Literal["forest", "maximum_likelihood"] = "forest"
+    classifier: Literal["forest", "maximum_likelihood", "svm"] = "forest"
     trees: PositiveInt = 200
     samples_per_class: PositiveInt = 5000
     balance: Share = 0.4
