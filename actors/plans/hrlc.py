@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 from math import ceil, log2
 
-from landstream.actors.plans import hrlc_classes
+from landstream.actors.plans import default, hrlc_classes
 from landstream.actors.plans.inputs import Archive, Labels
 from landstream.actors.steps import Need, Plan, Step, always, same_year
 from landstream.common import hrlc
@@ -28,23 +28,21 @@ class _Planner:
     def __init__(self, settings: Settings, labels: Labels, archive: Archive) -> None:
         self.settings, self.options, self.labels = settings, settings.hrlc, labels
         self.years, self.grid, self.slots = archive.years, labels.grid, settings.compositing.slots
-        self.trained = tuple(year for year in labels.years if year in self.years)
-        self.anchor = self.trained[-1]
-        bands = archive.bands(self.trained)
+        self.teaching = labels.teaching(archive)
+        self.trained, bands = self.teaching.years, self.teaching.bands
+        # The years whose maps stand alone. Labelled series have no year here, so the first full one serves.
+        spans = {year: archive.span([year]) for year in self.years}
+        self.founding = self.teaching.mapped or (min(self.years, key=lambda y: spans[y][1] - spans[y][0] < 0.5),)
+        self.anchor = self.founding[-1]
         self.optical = [band for band in bands if band not in POLARISATIONS]
         self.radar = [band for band in POLARISATIONS if band in bands]
-        first, last = archive.span(self.trained)
-        self.span = (int(first * self.slots), int(last * self.slots) + 1)
+        self.span = self.teaching.slots(self.slots)
         self.metres = pixel_metres(self.grid)
         self.overlap = self.options.overlap if labels.strata_steps else 0
         self.levels = self._levels()
         self.periods = {year: (settings.calendar.period(year),) for year in self.years}
         self.each_year = same_year(self.years)
-        # The years at either end of the record are completed from their neighbours.
-        self.lenders = same_year(self.years)
-        for year, neighbour in ((self.years[-1], self.years[-1] - 1), (self.years[0], self.years[0] + 1)):
-            if year not in self.trained:
-                self.lenders[year] += (neighbour,)
+        self.lenders = {year: (year, *others) for year, others in self.teaching.lenders(self.years).items()}
 
     def _levels(self) -> dict[int, list[int]]:
         """The ranks of the sources, by how often their radar's resolution doubles the grid's."""
@@ -58,10 +56,12 @@ class _Planner:
 
     def plan(self) -> Plan:
         labels = self.labels
-        reference = labels.reference_step(labels.years)
+        steps = labels.reference_steps(labels.years)
         if self.options.agreement:
-            reference = replace(reference, calls=(Call("ingest.hrlc.agreed", reference.calls[0].arguments),))
-        steps = [reference, *labels.strata_steps, *labels.mask_steps()]
+            steps = [replace(step, calls=(Call("ingest.hrlc.agreed", step.calls[0].arguments),)) for step in steps]
+        steps += [*labels.strata_steps, *labels.mask_steps()]
+        if labels.series:
+            steps += default.sample_steps(self.settings, self.teaching)[:-1]
         if dem := self.options.dem:
             call, empty = Call("ingest.hrlc.terrain", {"path": dem}), f"{dem}: it has no heights within the grid"
             steps.append(Step("terrain", (call,), whole_grid=True, files=(labels.digest(dem),), if_empty=empty))
@@ -69,10 +69,10 @@ class _Planner:
         steps += self._radar_chain() if self.radar else ()
         steps += self._maps()
         counting = "optical" if self.optical else f"radar_slots_{min(self.levels)}"
-        layers = hrlc_classes.layers(labels.legend, counting, self.anchor, self._cell > 1)
+        layers = hrlc_classes.layers(labels.legend, counting, self.teaching.mapped, self._cell > 1)
         # A map hangs on the maps between it and the reference, and each of them on the years around it.
         ahead = max(self.settings.change.years_after, 1) + 1
-        final_after = {year: max(self._ahead(max(year, self.anchor), ahead), *labels.years) for year in self.years}
+        final_after = {year: max([self._ahead(max(year, self.anchor), ahead), *labels.years]) for year in self.years}
         return Plan(tuple(steps), layers, self.years, tuple(f"{each}_model" for each in self._sensors), final_after)
 
     def _ahead(self, year: int, count: int) -> int:
@@ -145,7 +145,11 @@ class _Planner:
             *labels.strata_needs(trained, self.overlap),
             *self._terrain(trained, halo),
         )
-        yield Step(f"{sensor}_samples", (features, sample), trained, needs, whole_grid=True, bytes_per_pixel=size)
+        if labels.series:  # They have only the temporal features, which are the default recipe's.
+            teaching = replace(self.teaching, bands=features.arguments["bands"])
+            yield replace(default.sample_steps(self.settings, teaching)[-1], name=f"{sensor}_samples")
+        else:
+            yield Step(f"{sensor}_samples", (features, sample), trained, needs, whole_grid=True, bytes_per_pixel=size)
         train = Call("classification.train", {"settings": settings})
         yield Step(f"{sensor}_model", (train,), needs=(self._samples(sensor),), by_tile=False, by_stratum=True)
         predict = Call("classification.hrlc.predict", {"overlap": self.overlap})
@@ -197,7 +201,7 @@ class _Planner:
     def _cascade(self, year: int) -> tuple[int, ...]:
         """The years from the reference's side up to this one. A year with labels of its own stands alone."""
         change = self.settings.change
-        if year in self.trained:
+        if year in self.founding:
             return (year,)
         if year > self.anchor:
             return tuple(each for each in self.years if self.anchor <= each <= year)[-change.years_before - 1 :]
@@ -215,7 +219,7 @@ class _Planner:
         years, halo = self.years, self._cell - 1
         before = {later: earlier for earlier, later in pairwise(years)}
         after = dict(pairwise(years))
-        inner = {y: before[y] if y > self.anchor else after[y] for y in years if y not in self.trained}
+        inner = {y: before[y] if y > self.anchor else after[y] for y in years if y not in self.founding}
         outer = {y: found for y in inner if (found := (after if y > self.anchor else before).get(y))}
         windows = {year: self._around(max(year, inner[year])) if year in inner else () for year in years}
         components = Need("components", always(years))

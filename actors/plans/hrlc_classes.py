@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from landstream import configs
-from landstream.actors.plans.default import _rotating
-from landstream.actors.plans.layers import common_layers, reference_layer
+from landstream.actors.plans.default import rotating_classes
+from landstream.actors.plans.layers import common_layers, reference_layers
 from landstream.common.catalogue import MapLayer
 from landstream.common.errors import ConfigError
 from landstream.common.hrlc import EXTRACTED, Changes
@@ -24,7 +24,10 @@ def _code(legend: Legend, label: Label, key: str) -> int:
 
 def changes(settings: Settings, legend: Legend) -> Changes:
     """Unless the settings say otherwise, crops rotate freely with low priority, and all else is rare and high."""
-    rotates, rate = np.isin(legend.codes, _rotating(legend, settings.change.rotating)), settings.change.change_rate
+    rotates, rate = (
+        np.isin(legend.codes, rotating_classes(legend, settings.change.rotating)),
+        settings.change.change_rate,
+    )
     free = np.outer(rotates, rotates) | np.eye(len(rotates), dtype=bool)
     odds, high = np.where(free, 1, rate / (1 - rate)), ~free
     for each in settings.hrlc.transitions:
@@ -59,7 +62,7 @@ def extracted_classes(legend: Legend) -> dict[int, int]:
     return found
 
 
-def layers(legend: Legend, counting_step: str, reference_year: int, is_fine: bool) -> tuple[MapLayer, ...]:
+def layers(legend: Legend, counting_step: str, trained: tuple[int, ...], is_fine: bool) -> tuple[MapLayer, ...]:
     priorities = ((0, "no_change"), (1, "low"), (2, "high"))
     coarse = MapLayer(
         "class_30m", "commonest class in 30 m", "dates", "coarse_class", legend.dtype, legend.nodata, "class"
@@ -86,5 +89,5 @@ def layers(legend: Legend, counting_step: str, reference_year: int, is_fine: boo
             "break_reliability", "reliability of its year", "dates", "reliability", "uint8", None, units="percent"
         ),
         *[coarse] * is_fine,
-        reference_layer(reference_year),
+        *reference_layers(trained),
     )

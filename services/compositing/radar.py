@@ -12,6 +12,7 @@ from landstream.common.hrlc import DECIBEL, POLARISATIONS, TEXTURE_RADIUS
 from landstream.common.observations import Observation
 from landstream.services.compositing import extraction, glcm, speckle
 from landstream.services.compositing.median import masked_median
+from landstream.services.compositing.series import slot_stack
 from landstream.services.compositing.slots import COUNT, TICKS, WHEN, slot_column
 
 LOOKS = "@images"
@@ -39,8 +40,7 @@ def reduce_radar(observations: Iterable[Observation], calendar: Calendar, slots:
 
 
 def stack_of(columns: Mapping[str, Array], band: str, slots: int, shape: tuple[int, int]) -> Array:
-    missing = np.full(shape, NODATA, np.int16)
-    return np.stack([columns.get(slot_column(band, slot), missing) for slot in range(slots)])
+    return slot_stack(columns, band, slots, shape[0] * shape[1]).reshape(slots, *shape)
 
 
 def merged(by_level: Mapping[int, Mapping[str, Array]], level: int = 0) -> dict[str, Array]:
