@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from landstream.common.arrays import NODATA, SCALE, Array, quantise
+from landstream.common.hrlc import POLARISATIONS
 from landstream.common.scenes import FLAG_ROLES, MASK, SCL, Band
 from landstream.common.settings.sources import Source
 from landstream.common.tables import column_key
-from landstream.services.ingest import sensors
+from landstream.services.ingest import backscatter, sensors
 from landstream.services.ingest.rasters import Raster, UnreadableError, Variable
 from landstream.services.ingest.sensors import IGNORED, INDEX_ROLES, Sensor
 
@@ -47,7 +48,7 @@ def scene_bands(raster: Raster, names: list[str], file_stem: str, sensor: Sensor
         for index, role in enumerate(roles)
         if role != IGNORED
     ]
-    _check_offset(raster, bands)
+    check_offset(raster, bands)
     return bands
 
 
@@ -90,6 +91,10 @@ def _scaled(raster: Raster, band: Band, file_stem: str, sensor: Sensor | None, s
     if nodata is None and _is_reflectance(band):
         nodata = 0
     band = replace(band, nodata=nodata, offset=variable.offset)
+    if band.role in POLARISATIONS:
+        offset = band.offset if source.offset is None else source.offset
+        band = replace(band, scale=source.scale or variable.scale, offset=offset)
+        return backscatter.in_decibels(band, _sample(raster, band), np.dtype(variable.dtype).kind in "iu")
     rule = sensor.scaled if sensor and sensor.scaled and sensors.mentions(sensor.scaled["when"], file_stem) else None
     if source.scale is not None:
         band = replace(band, scale=source.scale)
@@ -137,7 +142,7 @@ def _valid_blocks(raster: Raster, band: Band) -> Iterator[Array]:
             yield values[_validity(values, unmasked, band)]
 
 
-def _check_offset(raster: Raster, bands: list[Band]) -> None:
+def check_offset(raster: Raster, bands: list[Band]) -> None:
     """An offset that the provider has already removed turns dark surfaces negative."""
     for band in bands:
         if band.offset < 0 and band.role in ("green", "red"):
@@ -167,6 +172,7 @@ def decode(values: Array, unmasked: Array | None, band: Band) -> tuple[Array, Ar
         # Many masks declare 0 as no data, and mean clear by it.
         return flags, values != band.nodata if band.nodata else np.ones(values.shape, bool)
     valid = _validity(values, unmasked, band)
+    values = backscatter.logarithm(values) if band.is_logarithmic else values
     factor = band.scale * SCALE
     if band.offset == 0 and abs(factor - 1) < 1e-6 and values.dtype.kind in "iu":
         stored = values if values.dtype == np.int16 else values.clip(None, 32767).astype(np.int16)

@@ -8,6 +8,7 @@ import numpy as np
 
 from landstream.common.arrays import NODATA, Array
 from landstream.common.grid import Grid, Window
+from landstream.common.hrlc import POLARISATIONS
 from landstream.common.products import digest_of
 from landstream.common.scenes import FLAG_ROLES, Contents, Feed, Layer
 from landstream.services.ingest import acquisition, bands, sensors
@@ -42,6 +43,8 @@ class GriddedReader:
                 found = bands.scene_bands(raster, names, path.stem, sensor, source)
             if not found:
                 return []
+            if all(band.role in POLARISATIONS for band in found):  # No part of an optical overpass of the same day.
+                platform = platform or "radar"
             times = raster.times or [acquisition.acquisition_time(path, raster.tags, source)]
             footprint = acquisition.footprint_name(raster.grid)
             version = acquisition.processing_version(path, raster.tags)

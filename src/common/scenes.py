@@ -57,6 +57,8 @@ class Band:
     scale: float = 1.0
     offset: float = 0.0
     nodata: float | None = None
+    is_logarithmic: bool = False
+    """If so, the scale and the offset apply to the stored value's logarithm to base 10."""
 
 
 @dataclass(frozen=True)
