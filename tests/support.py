@@ -100,6 +100,8 @@ class World:
             "classification": {"trees": 10, "samples_per_class": 150},
             "c3s": {"coarse_km": 0.09, "buffer_km": 0.45, "area_km": 0.6, "search_km": 1.2, "clusters": 20},
         }
+        if changes.get("recipe") == "hrlc":  # Some of the simulation's codes mean other classes in its own legend.
+            settings["legend"] = "lccs"
         return configure(root, **settings | changes)
 
 

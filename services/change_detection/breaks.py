@@ -12,13 +12,14 @@ import numpy as np
 from landstream.common.arrays import Array
 from landstream.common.jit import kernel
 from landstream.services.change_detection.indices import project
+from landstream.services.change_detection.onset import onsets
 from landstream.services.change_detection.reconstruction import reconstruct
 
 _ENVELOPE_THRESHOLD = 0.4
 _BANDWIDTH_YEARS = 0.04
-_NOISE = 0.02
-"""The least deviation that a series is credited with."""
-_EVEN_MAGNITUDE, _EVEN_RATIO = 0.08, 2.0
+_NOISE, _OBSERVED_NOISE = 0.02, 0.05
+"""The least deviation that a reconstructed and an observed series are credited with."""
+_EVEN_MAGNITUDE, _EVEN_RATIO = 0.12, 2.5
 """The change vector's length per feature, and its ratio to chance, at which a break is as likely as not."""
 
 
@@ -105,13 +106,16 @@ def _search(series: Array, known: Array, slots: int, noise: float) -> tuple[Arra
 def find_breaks(series: Array, years: Sequence[int], components: Mapping[str, Array] | None = None) -> Breaks:
     """In (pixels, features, slots) indices, NaN where not observed, over `years` that may have gaps between them."""
     pixels, _, length = series.shape
-    slots, observed = length // len(years), ~np.isnan(series[:, 0])
-    curves = reconstruct(np.ascontiguousarray(series, np.float64), _ENVELOPE_THRESHOLD, _BANDWIDTH_YEARS * slots)
+    slots = length // len(years)
+    series = np.ascontiguousarray(series, np.float64)
+    curves = reconstruct(series, _ENVELOPE_THRESHOLD, _BANDWIDTH_YEARS * slots)
     if components:
-        curves = project(curves, components["landmarks"], components["axes"], float(components["gamma"][0]))
+        basis = components["landmarks"], components["axes"], float(components["gamma"][0])
+        series, curves = project(series, *basis), project(curves, *basis)
     # Reconstruction cleans the observed slots. What it puts into gaps is no evidence.
-    known = observed & ~np.isnan(curves).any(axis=1)
+    known = ~np.isnan(series).any(axis=1)
     places, magnitudes, ratios = _search(curves, known, slots, _NOISE)
+    places = onsets(series, known, places, slots, _OBSERVED_NOISE)
     odds = np.minimum(magnitudes / _EVEN_MAGNITUDE, ratios / _EVEN_RATIO) ** 6
     times = np.repeat(years, slots) + np.tile(np.arange(slots), len(years)) / slots
     previous = np.maximum.accumulate(known * np.arange(length), axis=1)[np.arange(pixels), places - 1]

@@ -13,15 +13,21 @@ from landstream.common.hrlc import LARGEST_SHIFT, PATCH
 
 _BINS = 16
 _LEAST_PIXELS, _MOST_PIXELS = 400, 16_384
-_LEAST_PEAK = 1.25
+_DETAIL_PIXELS = 3
+_LEAST_PEAK = 1.75
 """The best match must have this many times the information of the typical one."""
 _LARGEST_DEPARTURE = 2.0
 """In pixels, of a patch's shift from the median of the patches around it."""
 
 
 def _ranks(image: Array) -> Array:
-    """Equalised to [0, bins - 1] and lightly blurred, so that interpolation does not favour fractional shifts."""
+    """The image's detail, equalised to [0, bins - 1].
+
+    Broad patterns match at any shift, so they are taken out. A light blur keeps interpolation from favouring fractions.
+    """
     known = ~np.isnan(image)
+    weights = np.maximum(gaussian_filter(known * 1.0, _DETAIL_PIXELS), 1e-9)
+    image = image - gaussian_filter(np.where(known, image, 0), _DETAIL_PIXELS) / weights
     ranks = np.searchsorted(np.sort(image[known]), image) / known.sum()
     return np.asarray(gaussian_filter(np.where(known, ranks, 0.5), 0.7) * (_BINS - 1))
 

@@ -8,7 +8,7 @@ from landstream.common.hrlc import DECIBEL, box_sum
 
 LOOKS = 4.4
 """The equivalent number of looks of one Sentinel-1 IW GRD image."""
-_RADIUS, _SUPER_RADIUS = 3, 2
+_RADIUS, _MULTILOOK_RADIUS = 3, 2
 
 
 def intensity(stored: Array) -> Array:
@@ -25,7 +25,7 @@ def temporal_mean(stack: Array) -> Array:
     return np.asarray(sum(np.where(known, stack, 0)) / np.where(known.any(axis=0), known.sum(axis=0), np.nan))
 
 
-def multilook(image: Array, radius: int = _SUPER_RADIUS) -> Array:
+def multilook(image: Array, radius: int = _MULTILOOK_RADIUS) -> Array:
     """The mean of the square around each pixel, which is the maximum-likelihood estimate of even ground."""
     known = ~np.isnan(image)
     return np.asarray(
@@ -44,7 +44,7 @@ def lee(image: Array, looks: Array | float, radius: int = _RADIUS) -> Array:
 def multitemporal(stack: Array, looks: Array) -> Array:
     """Zhao and others' ratio method: filter each image's ratio to the filtered temporal mean, and multiply back."""
     total_looks = np.maximum(sum(np.where(np.isnan(stack), 0, looks)), 1)
-    super_image = lee(temporal_mean(stack), total_looks, _SUPER_RADIUS)
+    super_image = lee(temporal_mean(stack), total_looks)
     return np.stack([lee(image / super_image, own) * super_image for image, own in zip(stack, looks, strict=True)])
 
 
