@@ -47,7 +47,7 @@ def select_features(features: Array, targets: Array, seed: int) -> Array:
 
 
 def search_parameters(features: Array, targets: Array, trees: int, seed: int) -> tuple[dict[str, Any], Array, Array]:
-    """The best of a grid and some random settings for `forest.grow`, by the squared error of a five-fold cross-validation.
+    """The best of a grid and some random settings for `forest.grow`, by five-fold cross-validated squared error.
 
     `targets` are classes, or (samples, covers) floats. Also returns the truth and the best held-out predictions, both
     as (samples, outputs).
