@@ -19,7 +19,9 @@ _ENVELOPE_THRESHOLD = 0.4
 _BANDWIDTH_YEARS = 0.04
 _NOISE, _OBSERVED_NOISE = 0.02, 0.05
 """The least deviation that a reconstructed and an observed series are credited with."""
-_EVEN_MAGNITUDE, _EVEN_RATIO = 0.12, 2.5
+_PRIOR_DEVIATION, _PRIOR_FREEDOM = 0.08, 3.0
+"""How much a slot is taken to vary between years before the series shows it, and how many values that is worth."""
+_EVEN_MAGNITUDE, _EVEN_RATIO = 0.1, 1.8
 """The change vector's length per feature, and its ratio to chance, at which a break is as likely as not."""
 
 
@@ -58,12 +60,33 @@ def _misfit(
 
 
 @kernel
+def _change_vector(values: Array, known: Array, place: int, sums: Array, counts: Array) -> tuple[float, float]:
+    """Its length per feature between the two sides' mean years, and its ratio to what chance would give."""
+    features, slots = len(values), counts.shape[1] - 1
+    squares, shared, chance = np.zeros(slots), 0, 0.0
+    for slot in range(slots):
+        if counts[0, slot] and counts[1, slot]:
+            for feature in range(features):
+                step = sums[0, feature, slot] / counts[0, slot] - sums[1, feature, slot] / counts[1, slot]
+                squares[shared] += step * step / features
+            shared, chance = shared + 1, chance + 1 / counts[0, slot] + 1 / counts[1, slot]
+    within, freedom = _PRIOR_FREEDOM * _PRIOR_DEVIATION**2, _PRIOR_FREEDOM
+    for time in np.flatnonzero(known):
+        side, slot = int(time >= place), time % slots
+        freedom += 1 - 1 / counts[side, slot]
+        for feature in range(features):
+            within += (values[feature, time] - sums[side, feature, slot] / counts[side, slot]) ** 2 / features
+    # One snowy winter is no change of cover, so the largest third of the steps counts only as much as the next one.
+    typical = np.minimum(squares[:shared], np.sort(squares[:shared])[shared - 1 - shared // 3]).mean()
+    return np.sqrt(typical), np.sqrt(typical * shared / chance * freedom / within)
+
+
+@kernel
 def _search(series: Array, known: Array, slots: int, noise: float) -> tuple[Array, Array, Array]:
     """Each pixel's first slot after the break, or -1; the change vector's length; and its ratio to chance."""
     pixels, features, length = series.shape
     places, magnitudes, ratios = np.full(pixels, -1), np.zeros(pixels), np.zeros(pixels)
     sums, counts = np.empty((2, features, slots + 1)), np.empty((2, slots + 1), np.int64)
-    shortest = max(slots // 3, 1)
     for pixel in range(pixels):
         values, seen, least = series[pixel], known[pixel], np.inf
         for place in range(1, length):
@@ -71,7 +94,11 @@ def _search(series: Array, known: Array, slots: int, noise: float) -> tuple[Arra
                 continue
             left, before = _misfit(values, seen, 0, place, slots, sums[0], counts[0])
             right, after = _misfit(values, seen, place, length, slots, sums[1], counts[1])
-            if min(before, after) < shortest or not (counts[0, :slots] * counts[1, :slots]).any():
+            # The sides must be comparable over half of the year, as far as it is ever observed.
+            balance = 0
+            for slot in range(slots):
+                balance += 1 if counts[0, slot] and counts[1, slot] else -1 if counts[0, slot] + counts[1, slot] else 0
+            if balance < 0 or not before:
                 continue
             # Each side has its own variance. A single value has none, and takes the other side's.
             first = left / before if before > 1 else right / after
@@ -83,23 +110,7 @@ def _search(series: Array, known: Array, slots: int, noise: float) -> tuple[Arra
             continue
         _misfit(values, seen, 0, places[pixel], slots, sums[0], counts[0])
         _misfit(values, seen, places[pixel], length, slots, sums[1], counts[1])
-        between = chance = within = shared = freedom = 0.0
-        for slot in range(slots):
-            if counts[0, slot] and counts[1, slot]:
-                shared += 1
-                chance += 1 / counts[0, slot] + 1 / counts[1, slot]
-                for feature in range(features):
-                    between += (
-                        sums[0, feature, slot] / counts[0, slot] - sums[1, feature, slot] / counts[1, slot]
-                    ) ** 2
-        for time in range(length):
-            side, slot = int(time >= places[pixel]), time % slots
-            if seen[time]:
-                freedom += 1 - 1 / counts[side, slot]
-                for feature in range(features):
-                    within += (values[feature, time] - sums[side, feature, slot] / counts[side, slot]) ** 2
-        magnitudes[pixel] = np.sqrt(between / features / shared)
-        ratios[pixel] = np.sqrt(between / features / chance / (within / features / max(freedom, 1) + noise**2))
+        magnitudes[pixel], ratios[pixel] = _change_vector(values, seen, places[pixel], sums, counts)
     return places, magnitudes, ratios
 
 
