@@ -13,6 +13,8 @@ FIRST_YEAR = 2020
 _FIRST_SCENE, _LAST_SCENE, _REVISIT = datetime(FIRST_YEAR, 1, 6), datetime(2024, 7, 15), timedelta(16)
 _AS_LC100 = {10: 40, 50: 114, 130: 30, 190: 50, 210: 80}
 _AS_HRLC = {10: 80, 50: 30, 130: 70, 190: 130, 210: 142}
+_LEVEL_1B_REVISIT = timedelta(33)
+_C3S_GRID = Grid("EPSG:4326", (1 / 360, 0.0, 14.0, 0.0, -1 / 360, 46.0), 120, 120)
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,28 @@ def _with_radar(root: Path, grid: Grid, landscape: Landscape) -> None:
     _scenes_and_points(root, grid, landscape)
     for step in range((_LAST_SCENE - _FIRST_SCENE) // radar.REVISIT + 1):
         radar.write_scene(root, grid, landscape, _FIRST_SCENE + step * radar.REVISIT)
+
+
+def _level_1b_and_points(root: Path, grid: Grid, landscape: Landscape) -> None:
+    from landstream._demo.sentinel3.series import write_overpass
+
+    for step in range((_LAST_SCENE - _FIRST_SCENE) // _LEVEL_1B_REVISIT + 1):
+        write_overpass(root / "products", grid, landscape, _FIRST_SCENE + step * _LEVEL_1B_REVISIT)
+    files.write_points(root / "points.csv", grid, landscape.truth(FIRST_YEAR), per_class=150, seed=2)
+
+
+def _level_1b(grid: Grid) -> str:
+    return f"""
+[[source]]
+path = "products"
+
+[reference]
+path = "points.csv"
+year = {FIRST_YEAR}
+
+[grid]
+bounds = {list(grid.bounds)}
+"""
 
 
 def _gridded(tile: int, translation: Mapping[int, int] | None = None) -> str:
@@ -70,7 +94,5 @@ SCENARIOS = {
         _scenes_and_points,
         _gridded(64, _AS_LC100),
     ),
-    "c3s": Scenario(
-        Grid("EPSG:4326", (1 / 360, 0.0, 14.0, 0.0, -1 / 360, 46.0), 120, 120), _scenes_and_points, _gridded(64)
-    ),
+    "c3s": Scenario(_C3S_GRID, _level_1b_and_points, _level_1b(_C3S_GRID)),
 }
