@@ -124,7 +124,7 @@ def find_breaks(series: Array, years: Sequence[int], components: Mapping[str, Ar
         basis = components["landmarks"], components["axes"], float(components["gamma"][0])
         series, curves = project(series, *basis), project(curves, *basis)
     # Reconstruction cleans the observed slots. What it puts into gaps is no evidence.
-    known = ~np.isnan(series).any(axis=1)
+    known = np.asarray(~np.isnan(series).any(axis=1))
     places, magnitudes, ratios = _search(curves, known, slots, _NOISE)
     places = onsets(series, known, places, slots, _OBSERVED_NOISE)
     odds = np.minimum(magnitudes / _EVEN_MAGNITUDE, ratios / _EVEN_RATIO) ** 6

@@ -16,10 +16,10 @@ def _residuals(values: Array, member: Array, slots: int, result: Array) -> None:
     for feature in range(len(values)):
         level = 0.0
         sums, counts, season = np.zeros(slots), np.zeros(slots), np.zeros(len(member))
-        for time in np.flatnonzero(member):
-            level += values[feature, time] / count
-            sums[time % slots] += values[feature, time]
-            counts[time % slots] += 1
+        for own in np.flatnonzero(member):
+            level += values[feature, own] / count
+            sums[own % slots] += values[feature, own]
+            counts[own % slots] += 1
         cross = square = 0.0
         for time in range(len(member)):
             others = counts[time % slots] - member[time]
@@ -42,8 +42,8 @@ def _log_density(values: Array, member: Array, slots: int, noise: float, result:
     for feature in range(features):  # Whitening, one feature after another.
         for earlier in range(feature + 1):
             product = 0.0
-            for time in members:
-                product += residuals[feature, time] * residuals[earlier, time] / len(members)
+            for own in members:
+                product += residuals[feature, own] * residuals[earlier, own] / len(members)
             spread = np.sqrt(product + noise**2) if earlier == feature else 1.0
             volume += np.log(spread)
             for time in range(length):

@@ -1,0 +1,108 @@
+"""What the readers of products with a file for each band share."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from landstream.common.arrays import NODATA, Array
+from landstream.common.grid import Grid, Window
+from landstream.common.products import ARCHIVE_SUFFIXES, digest_of
+from landstream.common.scenes import FLAG_ROLES, Band, Contents, Feed, Layer
+from landstream.services.ingest import bands
+from landstream.services.ingest.containers import Members, open_container
+from landstream.services.ingest.rasters import Raster, UnreadableError, open_raster
+from landstream.services.ingest.resampling import Masked, mean, mode, resample
+
+
+def raster_path(product: Path, member: str) -> Path:
+    """Where GDAL reads a member in place, so that an archive is not unpacked for every few tiles."""
+    if re.search(r"[{}\\]|^/|(^|/)\.\.(/|$)", member):
+        raise UnreadableError(f"the name of its member {member} leads out of it")
+    return product / member if product.is_dir() else Path(f"/vsi{product.suffix[1:].lower()}/{{{product}}}/{member}")
+
+
+def holds(product: Path, pattern: str) -> bool:
+    """Whether a product's name or, for a renamed one, a member's has the pattern."""
+    if not (product.is_dir() or product.suffix.lower() in ARCHIVE_SUFFIXES):
+        return False
+    if re.search(pattern, product.name):
+        return True
+    with open_container(product) as members:
+        return any(re.search(pattern, name) for name in members)
+
+
+def text_of(root: Element, tag: str) -> str:
+    text = root.findtext(f".//{tag}")
+    if not text:
+        raise UnreadableError(f"its metadata have no {tag}")
+    return text.strip()
+
+
+def version_stamp(moment: datetime) -> int:
+    return int(f"{moment:%Y%m%d%H%M%S}")
+
+
+class Product(NamedTuple):
+    time: datetime
+    platform: str
+    footprint: str
+    version: tuple[int, ...]
+    files: dict[str, Band]
+    """By member, the finest first."""
+
+
+class BandFilesReader(ABC):
+    @abstractmethod
+    def describe(self, path: Path, members: Members) -> Product:
+        """Raises IncompleteError while a file that is needed has not come."""
+
+    def read(self, raster: Raster, band: Band, window: Window) -> list[Masked]:
+        """One of the files in the project's units."""
+        return [bands.decode(*raster.read([0], 0, window)[0], band)]
+
+    def _product(self, path: Path, feed: Feed | None) -> Product:
+        with open_container(path) as members:
+            product = self.describe(path, members)
+        if feed is None or feed.source.offset is None:
+            return product
+        return product._replace(
+            files={n: replace(band, offset=feed.source.offset) for n, band in product.files.items()}
+        )
+
+    def digest(self, path: Path) -> str:
+        self._product(path, None)
+        return digest_of(path)
+
+    def probe(self, path: Path, feed: Feed) -> Contents:
+        product, grids = self._product(path, feed), []
+        for name, band in product.files.items():
+            with open_raster(raster_path(path, name)) as raster:
+                grids.append(raster.grid)
+                bands.check_offset(raster, [band])
+        found = tuple(product.files.values())
+        return Contents([Layer(0, product.time, grids[0], product.footprint, found, product.platform, product.version)])
+
+    def cut(
+        self, path: Path, feed: Feed, layers: list[Layer], grid: Grid, windows: list[Window]
+    ) -> Iterator[dict[str, Array] | None]:
+        files = self._product(path, feed).files
+        with ExitStack() as stack:
+            rasters = [stack.enter_context(open_raster(raster_path(path, name))) for name in files]
+            for window in windows:
+                found = {}
+                for raster, band in zip(rasters, files.values(), strict=True):
+                    reduce, fill = (mode, np.int32(-1)) if band.role in FLAG_ROLES else (mean, np.int16(NODATA))
+                    if arrays := resample(
+                        raster.grid, partial(self.read, raster, band), grid, window, [reduce], [fill]
+                    ):
+                        found[band.role] = arrays[0]
+                yield found or None
