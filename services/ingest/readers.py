@@ -51,6 +51,9 @@ class SwathReader(Protocol):
 
 
 _BUILT_IN = {
+    "landsat": "landsat:LandsatReader",
+    "sentinel-1": "sentinel1:Sentinel1Reader",
+    "sentinel-2": "sentinel2:Sentinel2Reader",
     "sentinel-3": "sentinel3.reader:Sentinel3Reader",
     "cams": "cams:CamsReader",
     "gridded": "gridded:GriddedReader",

@@ -60,6 +60,8 @@ class Ingest:
         """A message for each layer and window, with `halo` more pixels around it."""
         windows = [window.padded(halo) for window in cut.windows]
         pieces = [(layer, window) for layer in cut.layers for window in windows]
+        if dem := feed.source.dem:
+            feed = replace(feed, source=feed.source.model_copy(update={"dem": str(job.folder.resolve(dem))}))
         with _blamed_on_the_scene():
             reader = reader_for(path, feed)
             assert isinstance(reader, TileReader)

@@ -67,7 +67,7 @@ class Config:
         maps = [*settings.reference, *([settings.baseline] if settings.baseline else [])]
         paths = [*(path for each in maps for path in each.files), *(mask.path for mask in settings.masks.values())]
         optional = [settings.strata and settings.strata.path, None if settings.legend in BUILT_IN else settings.legend]
-        optional += [settings.hrlc.dem]
+        optional += [settings.hrlc.dem, *(source.dem for source in settings.source)]
         return paths + [path for path in optional if path]
 
 

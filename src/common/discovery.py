@@ -53,7 +53,7 @@ def matching_files(folder: Folder, pattern: str, any_suffix: bool = False) -> li
 def _may_be_scene(path: Path, any_suffix: bool) -> bool:
     suffix = path.suffix.lower()
     wanted = suffix not in _NEVER_SCENES | _UNFINISHED if any_suffix else suffix in SCENE_SUFFIXES
-    return wanted and not path.name.startswith((".", "~"))
+    return (wanted or is_product_folder(path)) and not path.name.startswith((".", "~"))
 
 
 def scan(config: Config) -> list[SceneFile]:
@@ -81,6 +81,8 @@ def ingest_settings(config: Config, feed: Feed) -> str:
     """A fingerprint of all that decides how a feed's files are read. When it changes, they are read again."""
     detection = feed.source.model_dump(exclude={"path", "name", "mask"}, exclude_defaults=True)
     detection |= config.settings.atmosphere.model_dump(exclude_defaults=True)
+    if feed.source.dem and (dem := config.folder.resolve(feed.source.dem)).is_file():
+        detection["dem"] = dem.stat().st_size, dem.stat().st_mtime_ns
     return fingerprint(detection, config.settings.pixel_id.cloud_buffer, INGEST_VERSION)
 
 

@@ -1,12 +1,15 @@
 """Scenes that are more than one file: product folders and archives. Each counts as one path."""
 
+import re
 from pathlib import Path
 
 from landstream.common.errors import SceneError
 from landstream.common.hashing import digest_file, file_signature, fingerprint
 
-FOLDER_SUFFIXES = {".sen3"}
+FOLDER_SUFFIXES = {".sen3", ".safe"}
 """Discovery does not look for scenes inside such a folder."""
+LANDSAT_PRODUCT = r"L[COTE]\d\d_L2S[PR]_\d{6}_\d{8}_\d{8}_02_(?:T1|T2|RT)"
+"""The name of a product's folder, which has no suffix."""
 ARCHIVE_SUFFIXES = {".zip", ".tar"}
 
 
@@ -15,7 +18,7 @@ class IncompleteError(SceneError):
 
 
 def is_product_folder(path: Path) -> bool:
-    return path.suffix.lower() in FOLDER_SUFFIXES and path.is_dir()
+    return bool(path.suffix.lower() in FOLDER_SUFFIXES or re.fullmatch(LANDSAT_PRODUCT, path.name)) and path.is_dir()
 
 
 def members_of(folder: Path) -> dict[str, Path]:

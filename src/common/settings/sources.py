@@ -29,6 +29,8 @@ class Source(Section):
     crs: str | None = None
     time: str | None = None
     time_format: str | None = None
+    dem: str | None = None
+    geoid_height: Annotated[float, Field(ge=-120, le=120)] = 0
 
     @property
     def identity(self) -> str:
