@@ -40,7 +40,7 @@ def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
     features, halo, size = _features(settings, teaching)
     described = {year: (year, *lenders) for year, lenders in teaching.lenders(years).items()}
     smooth = {"codes": legend.codes, "nodata": legend.nodata, "change_rate": change.change_rate}
-    smooth |= {"rotating": _rotating(legend, change.rotating), "trained": teaching.mapped}
+    smooth |= {"rotating": rotating_classes(legend, change.rotating), "trained": teaching.mapped}
     steps = (
         *labels.reference_steps(labels.years),
         *labels.strata_steps,
@@ -67,7 +67,7 @@ def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
     )
 
 
-def _rotating(legend: Legend, labels: Sequence[Label] | None) -> list[int]:
+def rotating_classes(legend: Legend, labels: Sequence[Label] | None) -> list[int]:
     if labels is None:
         crop = re.compile(rf"\b({'|'.join(configs.load('legends/crops.toml')['words'])})\b")
         return [entry.code for entry in legend.entries if crop.search(name_key(entry.name).replace("_", " "))]

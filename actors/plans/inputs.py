@@ -54,7 +54,7 @@ class Labels:
 
     def __init__(self, settings: Settings, ancillary: Ancillary) -> None:
         self._settings, self._ancillary = settings, ancillary
-        self.grid = ancillary.grid
+        self.grid, self.digest = ancillary.grid, ancillary.digest
         maps = [*settings.reference, *([settings.baseline] if settings.baseline else [])]
         legend_files = [settings.legend] if settings.legend and settings.legend not in BUILT_IN else []
         legends = (settings.legend, recipe_defaults(settings.recipe).get("legend"))

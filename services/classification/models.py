@@ -11,7 +11,7 @@ from landstream.common.columns import ANNOTATION
 from landstream.common.grid import Window
 from landstream.common.message import metadata_of, pack, unpack
 from landstream.common.settings.methods import ClassificationSettings
-from landstream.services.classification import forest, gaussian, local_gaussian
+from landstream.services.classification import forest, gaussian, local_gaussian, svm
 from landstream.services.classification.samples import Samples
 
 _CHUNK = 16_384
@@ -25,7 +25,7 @@ class Classifier(Protocol):
         """(classes, pixels) probabilities. A pixel's must not depend on the other pixels."""
 
 
-CLASSIFIERS: dict[str, Classifier] = {"forest": forest, "maximum_likelihood": gaussian}
+CLASSIFIERS: dict[str, Classifier] = {"forest": forest, "maximum_likelihood": gaussian, "svm": svm}
 
 
 def imputed(samples: Samples) -> tuple[list[str], Array, Array]:

@@ -9,6 +9,7 @@ from landstream.common.dates import Calendar
 from landstream.common.settings.base import Section
 from landstream.common.settings.c3s import C3sSettings
 from landstream.common.settings.grid import GridSettings
+from landstream.common.settings.hrlc import HrlcSettings
 from landstream.common.settings.labels import Baseline, MaskFile, Reference, StrataFile
 from landstream.common.settings.lc100 import Lc100Settings
 from landstream.common.settings.methods import ChangeSettings, ClassificationSettings, CompositingSettings
@@ -47,6 +48,7 @@ class Settings(Section):
     change: ChangeSettings = ChangeSettings()
     c3s: C3sSettings = C3sSettings()
     lc100: Lc100Settings = Lc100Settings()
+    hrlc: HrlcSettings = HrlcSettings()
     runtime: RuntimeSettings = RuntimeSettings()
 
     @property
