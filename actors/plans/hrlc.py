@@ -16,6 +16,7 @@ from landstream.common.projection import pixel_metres
 from landstream.common.settings import Settings
 
 _LANDSAT_METRES = 30
+_LANDSAT_BANDS = {"blue", "green", "red", "nir", "swir1", "swir2", "ndvi"}
 _DEEPEST_LEVEL = 5
 """The squares of a deeper wavelet level would not fit a patch's margin."""
 
@@ -35,6 +36,8 @@ class _Planner:
         self.founding = self.teaching.mapped or (min(self.years, key=lambda y: spans[y][1] - spans[y][0] < 0.5),)
         self.anchor = self.founding[-1]
         self.optical = [band for band in bands if band not in POLARISATIONS]
+        if self.options.historical_before:
+            self.optical = [band for band in self.optical if band in _LANDSAT_BANDS] or self.optical
         self.radar = [band for band in POLARISATIONS if band in bands]
         self.span = self.teaching.slots(self.slots)
         self.metres = pixel_metres(self.grid)

@@ -123,9 +123,15 @@ def find_breaks(series: Array, years: Sequence[int], components: Mapping[str, Ar
     if components:
         basis = components["landmarks"], components["axes"], float(components["gamma"][0])
         series, curves = project(series, *basis), project(curves, *basis)
-    # Reconstruction cleans the observed slots. What it puts into gaps is no evidence.
     known = np.asarray(~np.isnan(series).any(axis=1))
     places, magnitudes, ratios = _search(curves, known, slots, _NOISE)
+    # What reconstruction puts into gaps counts only where the years have too few observed slots in common.
+    sparse = np.flatnonzero(places < 0)
+    filled = np.asarray(~np.isnan(curves[sparse]).any(axis=1))
+    places[sparse], magnitudes[sparse], ratios[sparse] = _search(curves[sparse], filled, slots, _NOISE)
+    # The break shows in the first observation from there on.
+    later = known[sparse] & (np.arange(length) >= places[sparse, None])
+    places[sparse] = np.where((places[sparse] >= 0) & later.any(axis=1), later.argmax(axis=1), -1)
     places = onsets(series, known, places, slots, _OBSERVED_NOISE)
     odds = np.minimum(magnitudes / _EVEN_MAGNITUDE, ratios / _EVEN_RATIO) ** 6
     times = np.repeat(years, slots) + np.tile(np.arange(slots), len(years)) / slots

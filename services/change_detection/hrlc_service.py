@@ -89,7 +89,7 @@ class HrlcChangeDetection:
             examined = doubted & ~refuted
             found = _breaks(job, window, examined, bands, slots, years)
             is_past = found.year <= year if inner < year else found.year > year
-            refuted[examined] = (found.year > 0) & ~((found.probability >= 0.5) & is_past)
+            refuted[examined] = (found.probability < 0.5) | ~is_past
             classes = np.where((changed & ~_majority(refuted, factor)) | (kept == nodata), classes, kept)
         # The class that was displaced becomes the second.
         moved = classes != own

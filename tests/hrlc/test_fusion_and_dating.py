@@ -97,3 +97,10 @@ def test_breaks_with_their_reliability():
     assert found.year[1:].tolist() == [2003, 2006, 0]
     assert (found.probability > 0.5).tolist() == [False, True, True, False]
     np.testing.assert_allclose(found.reliability[1:], [1, 1 / (4 + 1 / 12), 0])
+
+
+def test_one_observation_a_year_in_changing_months_is_enough():
+    series = np.full((2, 1, 60), NAN)
+    series[:, 0, [1, 15, 29, 43, 57]] = [[0.8, 0.82, 0.79, 0.3, 0.32], [0.8, 0.82, 0.79, 0.77, 0.81]]
+    found = find_breaks(series, range(2001, 2006))
+    assert (found.year[0], (found.probability > 0.5).tolist()) == (2004, [True, False])

@@ -1,10 +1,12 @@
 """The whole recipe on simulated scenes: two sensors, ecoregions, stripes, terrain, and change."""
 
+import shutil
 from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 from rasterio.transform import Affine
+from scipy.ndimage import shift
 
 from landstream._demo import radar
 from landstream._demo.landscape import BANDS, CROPLAND, FOREST, GRASSLAND, WATER, Landscape, smooth_noise
@@ -99,6 +101,48 @@ def test_tile_size_with_every_spatial_step(cloudy, tmp_path, monkeypatch):
     assert_same_maps(tiled, expected)
     assert (expected["class"][0] == truth).mean() > 0.7
     np.testing.assert_array_equal(expected["class"][0], np.kron(expected["class_30m"][0, ::3, ::3], np.ones((3, 3))))
+
+
+def test_radar_that_comes_late_gives_the_same_maps(cloudy, tmp_path):
+    folder, options = cloudy[0], {"compositing": {"slots": 4}, "hrlc": {"despeckle": "lee"}}
+    expected = layers(_run(tmp_path / "batch", folder, **options))
+    late = shutil.copytree(folder, tmp_path / "late", ignore=shutil.ignore_patterns("radar"))
+    assert (layers(_run(late, late, ("optical",), **options))["class"] != expected["class"]).any()
+    shutil.copytree(folder / "radar", late / "radar")
+    assert_same_maps(_run(late, late, **options), expected)
+
+
+def test_radar_alone_dates_a_clearing(tmp_path):
+    landscape = Landscape.random(SIZE, 2022, seed=5)
+    for moment in (datetime(2020, 1, 10) + timedelta(30 * step) for step in range(48)):
+        _write(tmp_path / f"radar/{moment:%Y%m%d}.tif", radar.backscatter(landscape, moment), ["VV", "VH"])
+    _write(tmp_path / "labels.tif", shift(landscape.classes, radar.MISPLACED, order=0), nodata=0)
+    found, clearing = layers(_run(tmp_path, tmp_path, ("radar",))), shift(landscape.clearing, radar.MISPLACED, order=0)
+    assert (found["break_year"][2][clearing] == 2022).mean() > 0.8
+    assert found["change_year"][-1][~clearing].astype(bool).mean() < 0.02
+
+
+def test_cloud_that_the_mask_missed_is_not_counted_nor_are_other_months(tmp_path):
+    for month in (1, 7, 8, 9):
+        bands, cloud = np.full((4, 18, 18), 500, np.uint16), np.zeros((18, 18), np.uint8)
+        if month == 8:
+            bands[:, :9], cloud[:4] = 4000, 1
+        _write(tmp_path / f"optical/2020-{month:02}-01.tif", bands, BANDS)
+        _write(tmp_path / f"cloud/2020-{month:02}-01.tif", cloud)
+    _write(tmp_path / "labels.tif", _thirds())
+    options = {"compositing": {"slots": 1}, "hrlc": {"months": [7, 8, 9]}}
+    counts = layers(_run(tmp_path, tmp_path, ("optical",), **options))["observation_count"][0]
+    assert counts[:, 0].tolist() == [2] * 9 + [3] * 9
+
+
+def test_a_coarse_map_teaches_its_pure_classes(tmp_path):
+    coarse = np.array([[FOREST, CROPLAND, 100]], np.uint8)
+    write_tif(tmp_path / "coarse.tif", coarse, transform=TEN_METRES @ Affine.scale(6, 18))
+    reference = {"path": tmp_path / "coarse.tif", "year": 2020, "translate": {"50": 10, "10": 80, "100": "nodata"}}
+    found = _years(tmp_path, {2020: _thirds()}, legend=None, reference=reference, hrlc={"erosion": 2})
+    assert found["class"][0, 9, [2, 8]].tolist() == [10, 80]
+    population = Samples.from_table(*_stored(tmp_path / "project", "optical_samples")).population
+    assert population == {(0, 10): 14 * 2, (0, 80): 14 * 2}
 
 
 def _years(root, classes_by_year, greenness=None, **options):

@@ -71,7 +71,7 @@ def test_slovenia(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("year_start", "months", "least"), [("01-01", (4, 11), 0.9), ("09-01", None, 0.85), ("01-01", None, 0.83)]
+    ("year_start", "months", "least"), [("01-01", (4, 11), 0.9), ("09-01", None, 0.9), ("01-01", None, 0.83)]
 )
 def test_spliced_clearings_get_their_year(year_start, months, least):
     """A clearing between December and March looks like forest until its first crop is harvested."""
