@@ -1,6 +1,8 @@
 PYTHON ?= python3
 # A command to run the tests and the demo under, such as a network sandbox.
 WRAPPER ?=
+# The long tests are left out unless this is emptied.
+ARGS ?= -m "not slow"
 BIN := .venv/bin
 SOURCES := src actors services configs proto
 
