@@ -1,4 +1,4 @@
-"""Tables on disk: compressed Arrow IPC files, each named by the hash of its bytes and never changed."""
+"""Stored tables: compressed Arrow IPC files, each named by the hash of its bytes and never changed."""
 
 import io
 from collections.abc import Collection, Iterable, Iterator
@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from landstream.common.arrays import Array
+from landstream.common.blobs import Blobs, blobs_at
 from landstream.common.errors import StoreError
-from landstream.common.files import atomic_path
 from landstream.common.grid import Window
 from landstream.common.hashing import digest_bytes
 from landstream.common.message import metadata_of, window_of
@@ -20,12 +20,18 @@ _BATCH_ROWS = 64
 """Pixel rows in a record batch, so that a neighbour's halo is read without decompressing the whole tile."""
 
 
+def blob_name(digest: str) -> str:
+    return f"{digest[:2]}/{digest}.arrow"
+
+
 @dataclass(frozen=True)
 class Store:
-    root: Path
+    root: Path | str
+    """A folder, or an S3 URI."""
 
-    def path(self, digest: str) -> Path:
-        return self.root / digest[:2] / f"{digest}.arrow"
+    @property
+    def blobs(self) -> Blobs:
+        return blobs_at(self.root)
 
     def write(self, table: pa.Table) -> str:
         """Store a table and return its digest. Writing it again changes nothing."""
@@ -36,26 +42,26 @@ class Store:
             writer.write_table(table.combine_chunks(), max_chunksize=batch_size)
         data = sink.getbuffer()
         digest = digest_bytes(data)
-        path = self.path(digest)
+        name = blob_name(digest)
         try:
-            if not path.exists() or path.stat().st_size != data.nbytes:
-                with atomic_path(path) as temporary:
-                    temporary.write_bytes(data)
+            if self.blobs.size(name) != data.nbytes:
+                self.blobs.write(name, data)
         except OSError as error:
-            raise StoreError(f"{path}: cannot be written: {error.strerror}") from None
+            raise StoreError(f"{self.blobs.describe(name)}: cannot be written: {error.strerror or error}") from None
         return digest
 
     @contextmanager
     def _open(self, digest: str, columns: Collection[str] | None) -> Iterator[pa.ipc.RecordBatchFileReader]:
         try:
-            with pa.OSFile(str(self.path(digest))) as file:
+            with self.blobs.open(blob_name(digest)) as file:
                 options = pa.ipc.IpcReadOptions(use_threads=False)
                 if columns is not None:
                     names = pa.ipc.open_file(file).schema.names
                     options.included_fields = [index for index, name in enumerate(names) if name in columns]
                 yield pa.ipc.open_file(file, options=options)
         except (OSError, pa.ArrowInvalid) as error:
-            raise StoreError(f"{self.path(digest)}: this stored tile is missing or damaged: {error}") from None
+            place = self.blobs.describe(blob_name(digest))
+            raise StoreError(f"{place}: this stored tile is missing or damaged: {error}") from None
 
     def read(self, digest: str, columns: Collection[str] | None = None) -> pa.Table:
         """A table, with those of `columns` that it has."""

@@ -7,7 +7,7 @@ from landstream.common.errors import StoreError
 from landstream.common.files import atomic_path
 from landstream.common.grid import Grid, Window
 from landstream.common.message import make_message, pack, unpack
-from landstream.common.store import Store
+from landstream.common.store import Store, blob_name
 
 GRID = Grid("", (1, 0, 0, 0, -1, 0), 150, 90, 70)
 IMAGE = np.arange(150 * 90, dtype="int16").reshape(150, 90)
@@ -41,7 +41,7 @@ def test_packed_arrays_come_back_whole(tmp_path):
 def test_damage_is_reported_with_the_file(tmp_path):
     store = Store(tmp_path)
     digest = store.write(pack({"matrix": IMAGE}))
-    store.path(digest).write_bytes(b"ARROW1")
+    (tmp_path / blob_name(digest)).write_bytes(b"ARROW1")
     with pytest.raises(StoreError, match=digest):
         store.read(digest)
 

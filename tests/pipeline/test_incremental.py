@@ -12,6 +12,7 @@ from landstream._project import sole_writer
 from landstream._verify import verify_project
 from landstream.common.config import Folder
 from landstream.common.ledger import facts, open_ledger
+from landstream.common.store import blob_name
 from support import assert_same_maps, computed_in_last_run, layers, read_tif, write_tif
 
 
@@ -169,5 +170,5 @@ def test_verify_repairs_what_can_be_derived_and_names_what_cannot(world, mapped,
         layer = next(
             each for each in ledger.scenes.observed((0, 0), world.moments[-1], datetime.max) if not each.is_mask
         )
-    Folder.of(root).store.path(layer.digest).unlink()
+    Folder.of(root).store.blobs.delete(blob_name(layer.digest))
     assert verify_project(root, inline=True).lost == [str(scene)]

@@ -5,13 +5,14 @@ import time
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from landstream.common.hashing import digest_file
+from landstream.common.hashing import digest_bytes
 from landstream.common.ledger import facts
 from landstream.common.ledger.database import Database
-from landstream.common.store import Store
+from landstream.common.store import Store, blob_name
 
 GRACE_S = 3600
 """How long an export or an open dataset can go on reading superseded tiles."""
+_OURS = re.compile(r"[0-9a-f]{2}/([0-9a-f]{32}\.arrow|\.[0-9a-f]{32}\.partial)")
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Upkeep:
             word
             for (value,) in rows
             for word in re.findall(r"\b[0-9a-f]{32}\b", value)
-            if self.store.path(word).exists()
+            if self.store.blobs.size(blob_name(word)) is not None
         }
 
     def collect(self) -> None:
@@ -37,7 +38,7 @@ class Upkeep:
         )
         for (digest,) in self.database.execute(f"SELECT digest FROM released WHERE at < ? AND {unused}", due):
             if digest not in surveyed:
-                self.store.path(digest).unlink(missing_ok=True)
+                self.store.blobs.delete(blob_name(digest))
         self.database.execute("DELETE FROM released WHERE at < ?", due)
 
     def in_use(self) -> set[str]:
@@ -45,14 +46,18 @@ class Upkeep:
         return {digest for (digest,) in self.database.execute(query) if digest} | self._surveyed()
 
     def is_sound(self, digest: str) -> bool:
-        return self.store.path(digest).is_file() and digest_file(self.store.path(digest)) == digest
+        if self.store.blobs.size(blob_name(digest)) is None:
+            return False
+        with self.store.blobs.open(blob_name(digest)) as file:
+            return digest_bytes(file.read()) == digest
 
     def remove_strays(self, in_use: Collection[str]) -> int:
         """Delete the files that nothing has recorded, which a crash can leave."""
         released = {digest for (digest,) in self.database.execute("SELECT digest FROM released")}
-        strays = [path for path in self.store.root.glob("*/*") if path.stem not in in_use and path.stem not in released]
-        for path in strays:
-            path.unlink()
+        kept = {blob_name(digest) for digest in (*in_use, *released)}
+        strays = [name for name in self.store.blobs.names() if name not in kept and _OURS.fullmatch(name)]
+        for name in strays:
+            self.store.blobs.delete(name)
         return len(strays)
 
     def invalidate(self, damaged: Collection[str]) -> set[tuple[str, str]]:
@@ -73,5 +78,5 @@ class Upkeep:
                 files.update(self.database.execute(query, digest))
             self.database.execute_many("DELETE FROM files WHERE feed = ? AND name = ?", list(files))
         for digest in damaged:
-            self.store.path(digest).unlink(missing_ok=True)
+            self.store.blobs.delete(blob_name(digest))
         return files
