@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from landstream import configs
+from landstream.common.blobs import S3
 from landstream.common.errors import ConfigError, suggestion
 from landstream.common.legend import BUILT_IN
 from landstream.common.settings import Settings
@@ -25,6 +26,8 @@ class Folder:
     """Where a project keeps things."""
 
     root: Path
+    store_at: str | None = None
+    """Where its tiles are, as `runtime.store` writes it, if not in its own state folder."""
 
     @classmethod
     def of(cls, path: str | Path) -> "Folder":
@@ -49,7 +52,9 @@ class Folder:
 
     @property
     def store(self) -> Store:
-        return Store(self.state / "tiles")
+        if self.store_at is None:
+            return Store(self.state / "tiles")
+        return Store(self.store_at if self.store_at.startswith(S3) else self.resolve(self.store_at))
 
     def resolve(self, written: str) -> Path:
         """A path as the configuration writes it."""
@@ -85,7 +90,8 @@ def load_config(folder: Folder) -> Config:
     except tomllib.TOMLDecodeError as error:
         hint = "; write Windows paths with / or in 'single quotes'" if "\\" in read_text(folder.config) else ""
         raise ConfigError(f"{folder.config}: {error}{hint}") from None
-    return Config(folder, parse_settings(written, folder.config))
+    settings = parse_settings(written, folder.config)
+    return Config(Folder(folder.root, settings.runtime.store), settings)
 
 
 def parse_settings(written: Mapping[str, Any], origin: object) -> Settings:

@@ -16,6 +16,10 @@ class SceneError(LandstreamError):
     """A scene cannot be used. It goes to quarantine, and the others carry on."""
 
 
+class TransientError(SceneError):
+    """A scene cannot be read just now, as when the network is down. It is set aside, and tried again later."""
+
+
 class StoreError(LandstreamError):
     """The project's store cannot be read or written."""
 
