@@ -4,6 +4,7 @@ The ledger's lists of changes say which results may be stale. A fingerprint of e
 """
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from landstream.actors.execution import Executor, Reporter
 from landstream.actors.host import Failure
@@ -18,26 +19,39 @@ from landstream.common.versions import OPERATION_VERSIONS
 _NO_TILE = Tile(EVERYWHERE, EVERYWHERE)
 
 
+class _Cover(NamedTuple):
+    """The tiles that a step is computed on."""
+
+    tiles: frozenset[Tile]
+    stamp: str
+
+    @classmethod
+    def of(cls, tiles: list[Tile]) -> "_Cover":
+        return cls(frozenset(tiles), fingerprint(tiles))
+
+
 class Builder:
     def __init__(self, plan: Plan, grid: Grid, ledger: Ledger, executor: Executor, reporter: Reporter) -> None:
         self._steps = {step.name: step for step in plan.steps}
         self._grid, self._ledger, self._executor, self._reporter = grid, ledger, executor, reporter
-        self._reached = ledger.scenes.tiles()
+        self._changes = ledger.tiles.changes()
+        self._reached = _Cover.of(ledger.tiles.reached())
+        self._whole = _Cover.of(grid.tiles() if any(step.whole_grid for step in plan.steps) else [])
 
     def build(self) -> None:
         self._ledger.results.keep_only(self._steps)
         for step in self._steps.values():
             self._update(step)
-            if step.if_empty and not self._ledger.results.digests(step.name):
+            if step.if_empty and not self._ledger.results.has_content(step.name):
                 raise ConfigError(step.if_empty)
 
     def _update(self, step: Step) -> None:
         results = self._ledger.results
-        tiles = (self._grid.tiles() if step.whole_grid else self._reached) if step.by_tile else [_NO_TILE]
+        tiles, cover = (self._whole if step.whole_grid else self._reached) if step.by_tile else _Cover.of([_NO_TILE])
         strata = (results.strata(STRATA) or [0]) if step.by_stratum else [EVERYWHERE]
         method = fingerprint(step.calls, step.files, [OPERATION_VERSIONS.get(c.operation, 1) for c in step.calls])
         recipe = fingerprint(method, step.needs, step.observations, step.only_strata, step.by_year, step.series)
-        extent = fingerprint(step.years, tiles, strata)
+        extent = fingerprint(step.years, cover, strata)
         known_recipe, known_extent = results.definition(step.name)
 
         suspects: set[Key] = set()
@@ -49,21 +63,21 @@ class Builder:
             results.remove(step.name, present - wanted)
             suspects |= wanted if recipe != known_recipe else wanted - present
 
-        inside = set(tiles)
         is_recursive = any(need.step == step.name for need in step.needs)
         for years in [(year,) for year in step.years] if is_recursive else [step.years]:
-            touched = {(year, tile) for year, tile in self._touched(step, tiles) if tile in inside}
+            touched = {(year, tile) for year, tile in self._touched(step, tiles) if tile in tiles}
             suspects |= {Key(year, *tile, stratum) for year, tile in touched for stratum in strata}
             self._compute(step, method, sorted(key for key in suspects if key.year in years))
-        results.define(step.name, recipe, extent)
+        if (recipe, extent) != (known_recipe, known_extent):
+            results.define(step.name, recipe, extent)
 
-    def _touched(self, step: Step, tiles: list[Tile]) -> Iterator[tuple[int, Tile]]:
+    def _touched(self, step: Step, tiles: Iterable[Tile]) -> Iterator[tuple[int, Tile]]:
         """The years and tiles of a step that the changes so far can reach."""
         if step.observations is not None:
-            for tile, time in self._ledger.scenes.changed():
+            for time, changed in self._changes.items():
                 for year, periods in step.observations.items():
                     if any(start <= time < end for start, end in periods):
-                        yield year, tile
+                        yield from ((year, tile) for tile in changed)
         for need in step.needs:
             by_tile = step.by_tile and self._steps[need.step].by_tile
             changes = {(key.year, key.tile if by_tile else _NO_TILE) for key in self._ledger.results.changed(need.step)}
@@ -73,10 +87,12 @@ class Builder:
                 yield from ((year, each) for year in years for each in reached)
 
     def _compute(self, step: Step, method: str, keys: list[Key]) -> None:
-        self._reporter.start(step.name, len(keys))
+        self._reporter.start(step.name, len(keys), step.calls[-1].service)
         for (key, stamp), outcome in self._executor.run(self._stale_tasks(step, method, keys)):
             if isinstance(outcome, Failure):
-                raise outcome.as_error(f"{step.name}, {_describe(key)}")
+                error = outcome.as_error(f"{step.name}, {_describe(key)}")
+                self._ledger.tiles.blame([key.tile] if step.by_tile else [], str(error))
+                raise error
             with self._ledger.database.transaction():
                 self._record(step, Result(key, *(outcome or Stored("", ()))), stamp)
                 self._reporter.count(step.name)

@@ -1,24 +1,28 @@
 """The coordinator: the ledger's one writer. It knows what is stale and has an executor bring it up to date."""
 
+import sqlite3
+import time
 from collections.abc import Collection
+from contextlib import suppress
 
 from landstream.actors import plans
 from landstream.actors.ancillary import Ancillary
 from landstream.actors.builder import Builder
-from landstream.actors.execution import Executor, Reporter
+from landstream.actors.execution import Drainable, DrainedError, Executor, Reporter
 from landstream.actors.intake import Arrival, Intake
 from landstream.actors.plans.inputs import Archive, Labels
 from landstream.actors.steps import Plan
 from landstream.common.catalogue import Catalogue, YearStatus
 from landstream.common.config import Config
+from landstream.common.discovery import configuration_stamp
 from landstream.common.errors import ConfigError, LandstreamError
 from landstream.common.files import exclusive
 from landstream.common.grid import Grid
 from landstream.common.hashing import fingerprint
-from landstream.common.ledger import facts, open_ledger
+from landstream.common.inbox import Delivery
+from landstream.common.ledger import Ledger, facts, open_ledger
+from landstream.common.ledger.ownership import claim_store
 from landstream.common.ledger.upkeep import Upkeep
-from landstream.common.scenes import SceneFile
-from landstream.common.status import configuration_stamp
 
 _ORPHAN_PATIENCE_S = 60
 
@@ -31,56 +35,78 @@ class Coordinator:
     """It keeps nothing between updates, so that a restart loses nothing."""
 
     def __init__(self, executor: Executor) -> None:
-        self._executor = executor
+        self._executor = Drainable(executor)
 
-    def update(self, config: Config, files: list[SceneFile], unsettled: Collection[str], patient: bool) -> None:
-        """Ingest what is new among `files`, and rebuild what it affects.
-
-        A `patient` update ingests scenes even while those of the reference years are missing.
-        """
+    def update(self, config: Config, delivery: Delivery) -> None:
+        """Take in a delivery, and rebuild what it affects."""
         folder = config.folder
         # The coordinator of a run that was killed can outlive it for a moment.
         lock = exclusive(folder.state / "ledger.lock", f"{folder.root}: its ledger is in use", _ORPHAN_PATIENCE_S)
         with lock, open_ledger(folder.ledger, write=True) as ledger:
-            database, stamp = ledger.database, configuration_stamp(config)
+            database = ledger.database
             reporter = Reporter(ledger, (database.get(facts.RUN) or 0) + 1)
             with database.transaction():
                 database.put(facts.RUN, reporter.run)
-                database.put(facts.SETTLED, None)
+                database.put(facts.UNFINISHED_SINCE, database.get(facts.UNFINISHED_SINCE) or time.time())
                 ledger.results.forget_old_work(reporter.run)
+                ledger.events.trim()
             try:
-                self._update(
-                    config, Intake(config, files, ledger, self._executor, reporter), reporter, unsettled, patient
-                )
-                database.put(facts.ERROR, None)
-                database.put(facts.SETTLED, stamp)
-                Upkeep(database, folder.store).collect()
+                self._update(config, delivery, reporter)
             except LandstreamError as error:
-                database.put(facts.ERROR, str(error))
+                with suppress(sqlite3.OperationalError):  # On a full disk, the first error is the one to tell.
+                    _note_failure(ledger, error)
                 raise
-            finally:
-                database.put(facts.PROGRESS, None)
+            database.put(facts.PROGRESS, None)
 
-    def _update(
-        self, config: Config, intake: Intake, reporter: Reporter, unsettled: Collection[str], patient: bool
-    ) -> None:
-        ledger = reporter.ledger
-        arrivals = intake.probe(set(unsettled), retry=not patient)
+    def _update(self, config: Config, delivery: Delivery, reporter: Reporter) -> None:
+        ledger, calendar, stamp = reporter.ledger, config.settings.calendar, configuration_stamp(config)
+        claim_store(config.folder, ledger.database)
+        upkeep = Upkeep(ledger.database, config.folder.store)
+        upkeep.collect()
+        intake = Intake(config, ledger, self._executor, reporter)
+        arrivals = intake.probe(delivery)
         grid = intake.grid(arrivals)
         if grid is None:
             raise NotReadyError(f"{config.folder.config}: none of the sources has a scene that can be used")
         labels = Labels(config.settings, Ancillary(config.folder, grid, ledger, self._executor))
-        if not patient:
-            _check_reference_years(config, labels, Archive(ledger, config.settings.calendar).years, arrivals)
-        intake.ingest(arrivals, grid)
-        archive = Archive(ledger, config.settings.calendar)
+        if not delivery.is_patient:
+            _check_reference_years(config, labels, Archive(ledger, calendar).years, arrivals)
+        intake.pin(grid)
+        if delivery.goal != "grid":
+            intake.ingest(arrivals, grid)
+        if delivery.goal != "maps":
+            return
+        archive = Archive(ledger, calendar)
         _check_reference_years(config, labels, archive.years, [])
         plan = plans.make_plan(config.settings, labels, archive)
+        ledger.tiles.forgive_steps()
         Builder(plan, grid, ledger, self._executor, reporter).build()
-        with ledger.database.transaction():
-            before, steps = ledger.database.get(facts.CATALOGUE), {layer.step for layer in plan.layers}
-            ledger.results.publish(steps, afresh=before is None or steps != {layer.step for layer in before.layers})
-            ledger.database.put(facts.CATALOGUE, _catalogue(config, grid, labels, archive, plan))
+        _publish(ledger, _catalogue(config, grid, labels, archive, plan), stamp)
+
+
+def _note_failure(ledger: Ledger, error: LandstreamError) -> None:
+    with ledger.database.transaction():
+        ledger.database.put(facts.PROGRESS, None)
+        if not isinstance(error, DrainedError) and ledger.database.get(facts.ERROR) != str(error):
+            ledger.database.put(facts.ERROR, str(error))
+            ledger.events.add("update_failed", "", str(error))
+
+
+def _publish(ledger: Ledger, catalogue: Catalogue, stamp: str) -> None:
+    database, steps = ledger.database, {layer.step for layer in catalogue.layers}
+    with database.transaction():
+        before = database.get(facts.CATALOGUE)
+        changed = ledger.results.publish(steps, before is None or steps != {layer.step for layer in before.layers})
+        database.put(facts.CATALOGUE, catalogue)
+        database.put(facts.BUILT_FOR, stamp)
+        database.put(facts.UNFINISHED_SINCE, None)
+        database.put(facts.ERROR, None)
+        updates = ((str(tile), " ".join(str(year) for year in years if year)) for tile, years in changed.items())
+        ledger.events.add_many("tile_updated", updates)
+        if changed or catalogue != before:
+            database.put(facts.EDITION, (database.get(facts.EDITION) or 0) + 1)
+            last_scene = f"last scene {catalogue.years[-1].last_scene:%Y-%m-%d}"
+            ledger.events.add("maps_published", catalogue.model_version, last_scene)
 
 
 def _check_reference_years(config: Config, labels: Labels, years: Collection[int], arrivals: list[Arrival]) -> None:

@@ -9,12 +9,14 @@ import os
 import secrets
 import shutil
 import signal
+import socket
 import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from landstream.common.errors import LandstreamError
 
@@ -24,8 +26,18 @@ _SETTINGS = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_AUTH_MODE": "token",
     "RAY_AUTH_TOKEN": secrets.token_hex(32),  # One for the process: Ray reads it only once.
+    # What Ray keeps about the past must not grow for years.
+    "RAY_ROTATION_MAX_BYTES": str(8 << 20),
+    "RAY_ROTATION_BACKUP_COUNT": "2",
+    "RAY_task_events_max_num_task_in_gcs": "2000",
 }
 _LONGEST_SOCKET_FOLDER = 30
+
+
+class Monitoring(NamedTuple):
+    dashboard: str
+    metrics: str
+    token_file: Path
 
 
 @contextmanager
@@ -50,15 +62,60 @@ def private_home(state: Path) -> Path:
 
 
 @contextmanager
-def embedded_ray(state: Path, cpus: int, object_store_bytes: int) -> Iterator[None]:
-    """Run Ray for the duration. If the calling program has started its own, that is used and left running."""
+def keeping_signals() -> Iterator[None]:
+    """Ray installs its own handler of SIGTERM, which prints a stack dump."""
+    handler = signal.getsignal(signal.SIGTERM)
+    yield
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, handler)
+
+
+def _scratch_folder(home: Path) -> Path:
+    """Ray's sockets live here, and a socket's path is limited to about 100 characters."""
+    base = tempfile.gettempdir()
+    base = base if len(base) <= _LONGEST_SOCKET_FOLDER - 12 else "/tmp"
+    # The project's last run may have been killed. Its folder points back here, so no other folder can pass for it.
+    for link in Path(base).glob("ls-*/project"):
+        with suppress(OSError):
+            if link.readlink() == home:
+                shutil.rmtree(link.parent)
+    scratch = Path(tempfile.mkdtemp(prefix="ls-", dir=base))
+    (scratch / "project").symlink_to(home)
+    return scratch
+
+
+def _free_port(wanted: int) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", wanted))
+        except OSError:
+            probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def _write_token(home: Path) -> Path:
+    path = home / "token"
+    path.unlink(missing_ok=True)
+    path.touch(0o600)
+    path.write_text(_SETTINGS["RAY_AUTH_TOKEN"])
+    return path
+
+
+@contextmanager
+def embedded_ray(
+    state: Path, cpus: int, object_store_bytes: int, ports: tuple[int, int] | None = None
+) -> Iterator[Monitoring | None]:
+    """Run Ray for the duration. If the calling program has started its own, that is used and left running.
+
+    With `ports`, it has a dashboard and exports metrics: on those, or on others if they are taken.
+    """
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        yield
+        yield None
         return
     home = private_home(state)
-    # Ray's sockets live here, and a socket's path is limited to about 100 characters.
-    base = tempfile.gettempdir()
-    scratch = tempfile.mkdtemp(prefix="ls-", dir=base if len(base) <= _LONGEST_SOCKET_FOLDER - 12 else "/tmp")
+    scratch = _scratch_folder(home)
+    dashboard, metrics = map(_free_port, ports) if ports else (None, None)
     with _environment(_SETTINGS):
         import ray
         from ray._private import ray_constants
@@ -66,27 +123,29 @@ def embedded_ray(state: Path, cpus: int, object_store_bytes: int) -> Iterator[No
         # These are read on import, which the calling program may have done already.
         ray_constants.ENABLE_RAY_CLUSTER = False
         ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
-        on_terminate = signal.getsignal(signal.SIGTERM)
+        inherited = {"HOME": str(home), "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         try:
             try:
-                with _environment({"HOME": str(home), "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}):
-                    ray.init(
+                with _environment(inherited), keeping_signals():
+                    context = ray.init(
                         address="local",
                         num_cpus=cpus,
                         num_gpus=0,
                         namespace="landstream",
                         object_store_memory=object_store_bytes,
                         object_spilling_directory=str(home / "spill"),
-                        include_dashboard=False,
+                        include_dashboard=bool(ports),
+                        dashboard_host="127.0.0.1",
+                        dashboard_port=dashboard,
+                        _metrics_export_port=metrics,
                         logging_level=logging.ERROR,
                         log_to_driver=False,
-                        _temp_dir=scratch,
+                        _temp_dir=str(scratch),
                     )
             except Exception as error:
                 raise LandstreamError(f"Ray did not start ({error}); `run --inline` works without it") from error
-            if threading.current_thread() is threading.main_thread():
-                signal.signal(signal.SIGTERM, on_terminate)  # Ray installs its own, which prints a stack dump.
-            yield
+            addresses = f"http://{context.dashboard_url}", f"http://127.0.0.1:{metrics}/metrics"
+            yield Monitoring(*addresses, _write_token(home)) if ports else None
         finally:
             ray.shutdown()
             shutil.rmtree(scratch, ignore_errors=True)

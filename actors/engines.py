@@ -2,28 +2,56 @@
 
 import os
 import uuid
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from landstream.actors.embedded_ray import embedded_ray
+from landstream.actors.cluster import joined_cluster
+from landstream.actors.embedded_ray import Monitoring, embedded_ray
+from landstream.actors.execution import DRAINING
 from landstream.common.config import Config
-from landstream.common.errors import LandstreamError
-from landstream.common.scenes import SceneFile
-
-Update = Callable[[Config, list[SceneFile], Collection[str], bool], None]
-"""As `Coordinator.update`."""
+from landstream.common.errors import ConfigError, LandstreamError
+from landstream.common.inbox import Delivery, Inbox
+from landstream.common.settings.runtime import Pool
 
 _COORDINATOR_RESTARTS_PER_UPDATE = 5
 _SMALLEST_OBJECT_STORE_MB = 256
+_HOSTS_FOR_EACH_HOLDER = 32
 
 
-def inline_engine(config: Config) -> Update:
-    from landstream.actors.coordinator import Coordinator
-    from landstream.actors.execution import InlineExecutor
+@dataclass(frozen=True)
+class Engine:
+    update: Callable[[Config, Delivery], None]
+    """As `Coordinator.update`."""
+    sample_metrics: Callable[[Inbox], None] | None = None
+    monitoring: Monitoring | None = None
 
-    return Coordinator(InlineExecutor(config.folder)).update
+
+@contextmanager
+def engine_for(config: Config, inline: bool, address: str | None = None, monitored: bool = False) -> Iterator[Engine]:
+    if inline and address:
+        raise ConfigError("give either --inline or --address")
+    if inline:
+        from landstream.actors.coordinator import Coordinator
+        from landstream.actors.execution import InlineExecutor
+
+        yield Engine(lambda config, delivery: Coordinator(InlineExecutor(config.folder)).update(config, delivery))
+    elif address:
+        with joined_cluster(address), _on_ray(config, config.settings.runtime.workers, {}, None) as engine:
+            yield engine
+    else:
+        runtime = config.settings.runtime
+        workers = runtime.workers or _usable_cores()
+        store_bytes = max(2 * runtime.in_flight_mb, _SMALLEST_OBJECT_STORE_MB) << 20
+        ports = (runtime.dashboard_port, runtime.metrics_port) if monitored and runtime.dashboard else None
+        environment = {"HOME": str(Path.home())}
+        with (
+            embedded_ray(config.folder.state, workers, store_bytes, ports) as monitoring,
+            _on_ray(config, workers, environment, monitoring) as engine,
+        ):
+            yield engine
 
 
 def _usable_cores() -> int:
@@ -31,47 +59,76 @@ def _usable_cores() -> int:
 
 
 @contextmanager
-def ray_engine(config: Config) -> Iterator[Update]:
-    runtime, folder = config.settings.runtime, config.folder
-    workers = runtime.workers or _usable_cores()
-    environment = {"HOME": str(Path.home())}
-    with embedded_ray(folder.state, workers, max(2 * runtime.in_flight_mb, _SMALLEST_OBJECT_STORE_MB) << 20):
-        import ray
-        from ray.exceptions import RayError
+def _on_ray(
+    config: Config, workers: int | None, environment: dict[str, str], monitoring: Monitoring | None
+) -> Iterator[Engine]:
+    import ray
+    from ray.exceptions import RayError
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-        from landstream.actors.ray_actors import Coordinator, LookupTables, ServiceHost, StratumModels
+    from landstream.actors.metrics import QueueMetrics
+    from landstream.actors.ray_actors import Coordinator, LookupTables, ServiceHost, StratumModels
+    from landstream.actors.ray_executor import GENERAL
 
-        started: list[Any] = []
-        # Names are unique to this engine, since a Ray that the caller started may carry other projects.
-        suffix = uuid.uuid4().hex[:6]
+    runtime, folder, offered = config.settings.runtime, config.folder, ray.cluster_resources()
+    pools: dict[str, Pool] = {str(service): pool for service, pool in runtime.pools.items()}
+    if lacking := sorted({name for pool in pools.values() for name in pool.resources} - offered.keys()):
+        raise ConfigError(f"{folder.config}: runtime.pools asks for the resource {lacking[0]}, which no node has")
+    pooled = sum(pool.workers for pool in pools.values())
+    pools[GENERAL] = Pool(workers=workers or max(int(offered.get("CPU", 0)) - pooled, 1))
+    count = pooled + pools[GENERAL].workers
+    started: list[Any] = []
+    # Names are unique to this engine, since the cluster may carry other projects.
+    suffix = uuid.uuid4().hex[:6]
 
-        def start(kind: Any, role: str, *arguments: object, **options: Any) -> str:
-            name = f"{role}-{suffix}"
-            started.append(ray.remote(kind).options(name=name, max_restarts=-1, **options).remote(*arguments))
-            return name
+    def start(kind: Any, role: str, *arguments: object, **options: Any) -> str:
+        name = f"{role}-{suffix}"
+        started.append(ray.remote(kind).options(name=name, max_restarts=-1, **options).remote(*arguments))
+        return name
 
-        # Actors find each other by name: a handle among a constructor's arguments might not outlive a restart.
-        cpus = min(1.0, ray.cluster_resources().get("CPU", 0) / workers)
-        holders = [start(StratumModels, "stratum-models-0", folder, num_cpus=0, max_task_retries=3)]
-        tables = start(LookupTables, "lookup-tables", num_cpus=0, max_task_retries=3)
-        hosts = [
-            start(ServiceHost, f"service-host-{number}", folder, holders, tables, environment, num_cpus=cpus)
-            for number in range(workers)
+    # Actors find each other by name: a handle among a constructor's arguments might not outlive a restart.
+    holding = {"num_cpus": 0, "max_task_retries": 3}
+    holders = [
+        start(StratumModels, f"stratum-models-{number}", folder, environment, **holding)
+        for number in range(1 + count // _HOSTS_FOR_EACH_HOLDER)
+    ]
+    tables = start(LookupTables, "lookup-tables", **holding)
+    # On a cluster that can grow, a host for which there is no core yet asks for a new node.
+    cpus = min(1.0, int(100 * offered.get("CPU", 0) / count) / 100) if environment else 1
+    hosts = {
+        name: [
+            start(
+                ServiceHost, f"{'service' if name == GENERAL else name}-host-{number}",
+                folder, holders, tables, environment, num_cpus=cpus, resources=pool.resources,
+            )
+            for number in range(pool.workers)
         ]
-        retries = _COORDINATOR_RESTARTS_PER_UPDATE
-        start(Coordinator, "coordinator", hosts, runtime.in_flight_mb << 20, num_cpus=0, max_task_retries=retries)
-        coordinator = started[-1]
+        for name, pool in pools.items()
+    }  # fmt: skip
+    # SQLite's readers and its writer must be on one machine.
+    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
+    start(
+        Coordinator, "coordinator", hosts, runtime.in_flight_mb << 20, environment,
+        num_cpus=0, max_task_retries=_COORDINATOR_RESTARTS_PER_UPDATE, max_concurrency=2, scheduling_strategy=here,
+    )  # fmt: skip
+    coordinator = started[-1]
 
-        def update(config: Config, files: list[SceneFile], unsettled: Collection[str], patient: bool) -> None:
-            try:
-                error = ray.get(coordinator.update.remote(config, files, unsettled, patient))
-            except RayError as failure:
-                raise LandstreamError(f"the coordinator failed: {failure}") from None
-            if error is not None:
-                raise error
-
+    def update(config: Config, delivery: Delivery) -> None:
+        if config.folder != folder:
+            raise ConfigError(f"{folder.config}: runtime.store has changed; restart the server")
         try:
-            yield update
-        finally:
-            for actor in started:
-                ray.kill(actor)
+            outcome = coordinator.update.remote(config, delivery)
+            while not ray.wait([outcome], timeout=0.2)[0]:
+                if DRAINING.is_set():
+                    coordinator.drain.remote()
+            error = ray.get(outcome)
+        except RayError as failure:
+            raise LandstreamError(f"the coordinator failed: {failure}") from None
+        if error is not None:
+            raise error
+
+    try:
+        yield Engine(update, QueueMetrics().sample, monitoring)
+    finally:
+        for actor in started:
+            ray.kill(actor)

@@ -1,17 +1,27 @@
 """What the coordinator asks of whatever runs its tasks, and the executor that runs them in this process."""
 
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any, Protocol, TypeVar
 
 from landstream.actors.host import Failure, ServiceHost
 from landstream.common.config import Folder
+from landstream.common.errors import LandstreamError
 from landstream.common.job import Task
 from landstream.common.ledger import Ledger, facts
 
 _Tag = TypeVar("_Tag")
 _PROGRESS_INTERVAL_S = 0.1
+
+DRAINING = threading.Event()
+"""Set when this process has been asked to stop."""
+
+
+class DrainedError(LandstreamError):
+    pass
 
 
 class Executor(Protocol):
@@ -41,6 +51,18 @@ class InlineExecutor:
         return value
 
 
+@dataclass(frozen=True)
+class Drainable:
+    """Once the process is draining it starts no task, but lets those in flight end and be recorded."""
+
+    executor: Executor
+
+    def run(self, tasks: Iterable[tuple[_Tag, Task]]) -> Iterator[tuple[_Tag, Any]]:
+        yield from self.executor.run(takewhile(lambda _: not DRAINING.is_set(), tasks))
+        if DRAINING.is_set():
+            raise DrainedError("stopped on request; the next run carries on from here")
+
+
 def ask(executor: Executor, task: Task) -> Any:
     """Run one task that must succeed."""
     [(_, outcome)] = executor.run([(None, task)])
@@ -58,13 +80,13 @@ class Reporter:
     _progress: facts.Progress = facts.Progress("", 0, 0)  # noqa: RUF009
     _written_at: float = 0.0
 
-    def start(self, stage: str, total: int) -> None:
-        self._progress = facts.Progress(stage, 0, total)
+    def start(self, stage: str, total: int, service: str) -> None:
+        self._progress = facts.Progress(stage, 0, total, service)
         if total:
             self.ledger.database.put(facts.PROGRESS, self._progress)
 
     def advance(self) -> None:
-        self._progress = facts.Progress(self._progress.stage, self._progress.done + 1, self._progress.total)
+        self._progress = replace(self._progress, done=self._progress.done + 1)
         if time.monotonic() - self._written_at > _PROGRESS_INTERVAL_S:
             self._written_at = time.monotonic()
             self.ledger.database.put(facts.PROGRESS, self._progress)

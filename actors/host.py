@@ -1,5 +1,6 @@
 """The process that carries the services. Processes are dear, so one host has them all and imports each on first use."""
 
+import errno
 import traceback
 from collections.abc import Callable, Generator
 from contextlib import closing
@@ -11,11 +12,13 @@ from typing import Any
 import pyarrow as pa
 
 from landstream.common.config import Folder
-from landstream.common.errors import LandstreamError
+from landstream.common.errors import LandstreamError, SceneError, TransientError
 from landstream.common.job import Job, Result, Stored, Task
 from landstream.common.lookup import LOOKUP_TABLES, read_table
 from landstream.common.message import metadata_of
 from landstream.common.scenes import Piece
+
+_PASSING = {errno.EIO, errno.ESTALE, errno.ENOSPC, errno.ETIMEDOUT, errno.ENOTCONN, errno.EHOSTDOWN, errno.EMFILE}
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,15 @@ class _Early:
     """A chain's result, on its way past the calls that have already run."""
 
     value: Any
+
+
+def _kind_of(error: LandstreamError) -> type[LandstreamError]:
+    """A scene is not to blame for a mount that fails, or a disk that is full."""
+    cause: BaseException | None = error
+    while type(error) is SceneError and (cause := cause and cause.__context__):
+        if isinstance(cause, OSError) and cause.errno in _PASSING:
+            return TransientError
+    return type(error)
 
 
 @cache
@@ -76,7 +88,7 @@ class ServiceHost:
                     value = self.call(task, later, value)
                 return _Early(value)
         except LandstreamError as error:
-            return Failure(type(error), str(error))
+            return Failure(_kind_of(error), str(error))
         except MemoryError:
             return Failure(None, "out of memory; try a smaller grid.tile or fewer runtime.workers")
         except Exception:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 from itertools import groupby
 
 from landstream.actors import swaths
@@ -9,18 +10,23 @@ from landstream.actors.execution import Executor, Reporter, ask
 from landstream.actors.host import Failure
 from landstream.common import discovery
 from landstream.common.config import Config, recipe_defaults
-from landstream.common.errors import ConfigError, SceneError
+from landstream.common.discovery import key_of
+from landstream.common.errors import ConfigError, SceneError, TransientError
 from landstream.common.grid import Grid, Tile
 from landstream.common.hashing import fingerprint
+from landstream.common.inbox import Delivery
 from landstream.common.job import Call, Task
 from landstream.common.ledger import Ledger, facts
-from landstream.common.ledger.scenes import INCOMPLETE, TRANSIENT, FileRecord, StoredLayer
+from landstream.common.ledger.files import INCOMPLETE, TRANSIENT, FileKey, FileRecord
+from landstream.common.ledger.scenes import StoredLayer
 from landstream.common.pairing import Companion, Companions, Pairing
 from landstream.common.products import IncompleteError, signature_of
 from landstream.common.projection import footprint
 from landstream.common.scenes import FLAG_ROLES, Cut, Layer, SceneFile, feeds_of
 
 _TASK_BYTES = 64 << 20
+_PAIRING_REACH = timedelta(hours=3)
+"""Longer than any one scene, so that all the companions of a scene at the edge of a period are found."""
 
 
 @dataclass
@@ -39,62 +45,69 @@ class Arrival:
 
 
 class Intake:
-    def __init__(
-        self, config: Config, files: list[SceneFile], ledger: Ledger, executor: Executor, reporter: Reporter
-    ) -> None:
-        self._config, self._files = config, files
-        self._ledger, self._executor, self._reporter = ledger, executor, reporter
+    def __init__(self, config: Config, ledger: Ledger, executor: Executor, reporter: Reporter) -> None:
+        self._config, self._ledger, self._executor, self._reporter = config, ledger, executor, reporter
         self._feeds = {feed.name: feed for feed in feeds_of(config.settings.source)}
-        self._present = {(file.feed.name, file.name) for file in files}
-        self._recipe_grid = recipe_defaults(config.settings.recipe).get("grid", {})
-        self._grid_settings = fingerprint(config.settings.grid, self._recipe_grid)
+        self._settings = {name: discovery.ingest_settings(config, feed) for name, feed in self._feeds.items()}
+        self._grid_settings = discovery.grid_settings(config)
         pinned = ledger.database.get(facts.GRID)
         self._grid = pinned.grid if pinned and pinned.settings == self._grid_settings else None
         self._is_regridding = pinned is not None and self._grid is None
         self._probed: list[tuple[SceneFile, FileRecord]] = []
 
-    def probe(self, unsettled: set[str], retry: bool) -> list[Arrival]:
-        """Look into the new and changed files, except those named as still being written."""
+    def probe(self, delivery: Delivery) -> list[Arrival]:
+        """Look into the delivery's files, and into the scenes that they are companions of."""
+        ledger = self._ledger
         self._follow_sources()
+        with ledger.database.transaction():
+            ledger.scenes.demote(ledger.scenes.outlived(delivery.presence))
+            ledger.files.set_presence(delivery.presence)
         if self._is_regridding:
             self._check_regridding()
-        known = {} if self._is_regridding else self._ledger.scenes.files()
-        known = {name: record for name, record in known.items() if not (retry and record.is_worth_retrying)}
-        self._ledger.scenes.demote(self._ledger.scenes.outlived(self._present))
-        files = [file for file in discovery.pending(self._config, self._files, known) if file.name not in unsettled]
+        keys = [] if self._is_regridding else map(key_of, delivery.files)
+        known = {key: record for key in keys if (record := ledger.files.get(key)) and not record.error}
+        # A coordinator that has restarted is handed the files again that it has already taken in.
+        files = [file for file in delivery.files if not self._is_as_read(file, known.get(key_of(file)))]
         arrivals = self._probe(files, known)
-        records = self._ledger.scenes.files()
-        current = [
-            (file, record)
-            for file in self._files
-            if (record := records.get((file.feed.name, file.name))) and record.signature == file.signature
-        ]
-        companions = Companions(
-            Companion(record.pairing, record.digest, file.path)
-            for file, record in current
-            if record.pairing and not record.pairing.wants
-        )
+        records = map(ledger.files.get, [*map(key_of, delivery.files), *delivery.presence])
+        if pairings := [each.pairing for each in (*records, *arrivals) if each and each.pairing]:
+            arrivals = self._paired(arrivals, pairings)
+        return sorted(arrivals, key=lambda arrival: (arrival.layers[0].time, arrival.file.name))
+
+    def _is_as_read(self, file: SceneFile, record: FileRecord | None) -> bool:
+        return record is not None and record[:2] == (file.signature, self._settings[file.feed.name])
+
+    def _paired(self, arrivals: list[Arrival], news: list[Pairing]) -> list[Arrival]:
+        """The arrivals with their companions, and the scenes that gain from what has come or gone."""
+        start, stop = min(each.start for each in news), max(each.stop for each in news)
+        current = []
+        for (feed, name), record in self._ledger.files.paired(start - _PAIRING_REACH, stop + _PAIRING_REACH).items():
+            path = self._config.folder.resolve(name)
+            if feed in self._feeds and record.pairing and path.exists() and signature_of(path) == record.signature:
+                current.append((SceneFile(self._feeds[feed], path, name, record.signature), record, record.pairing))
+        companions = Companions(Companion(p, record.digest, f.path) for f, record, p in current if not p.wants)
         arrived = {arrival.file.name for arrival in arrivals}
-        arrivals += self._probe([f for f, r in current if f.name not in arrived and _is_outdone(r, companions)], {})
+        near = [(f, r) for f, r, p in current if p.stop >= start and p.start <= stop and f.name not in arrived]
+        arrivals = arrivals + self._probe([file for file, record in near if _is_outdone(record, companions)], {})
         for arrival in arrivals:
             if arrival.pairing:
                 arrival.companions = companions.of(arrival.pairing)
                 arrival.pairing = arrival.pairing.read_with(arrival.companions)
-        return sorted(arrivals, key=lambda arrival: (arrival.layers[0].time, arrival.file.name))
+        return arrivals
 
-    def _probe(self, files: list[SceneFile], known: Mapping[tuple[str, str], FileRecord]) -> list[Arrival]:
-        self._reporter.start("probe", len(files))
+    def _probe(self, files: list[SceneFile], known: Mapping[FileKey, FileRecord]) -> list[Arrival]:
+        self._reporter.start("probe", len(files), "ingest")
         arrivals = []
-        tasks = ((file, self._probe_task(file, known.get((file.feed.name, file.name)))) for file in files)
+        tasks = ((file, self._probe_task(file, known.get(key_of(file)))) for file in files)
         for file, outcome in self._executor.run(tasks):
             if isinstance(outcome, Failure):
                 self._probed.append((file, self._set_aside(file, outcome)))
             elif outcome.layers:
                 arrivals.append(Arrival(file, *outcome))
             else:
-                same = known[file.feed.name, file.name] if outcome.layers is None else outcome
+                same = known[key_of(file)] if outcome.layers is None else outcome
                 record = self._record(file, outcome.digest)._replace(note=same.note, pairing=same.pairing)
-                self._ledger.scenes.note_file(file, record)
+                self._ledger.files.note(key_of(file), record)
                 self._probed.append((file, record))
             self._reporter.advance()
         return arrivals
@@ -107,16 +120,15 @@ class Intake:
                 self._ledger.database.put(facts.FEEDS, stamp)
 
     def _check_regridding(self) -> None:
-        if gone := sorted(
-            name for feed, name in self._ledger.scenes.layer_files() - self._present if feed in self._feeds
-        ):
+        keys = self._ledger.scenes.layer_files()
+        if gone := sorted(key[1] for key in keys if key[0] in self._feeds and not self._ledger.files.is_present(key)):
             raise ConfigError(
                 f"{self._config.folder.config}: the grid has changed, so every scene must be ingested again, but "
                 f"{len(gone)} files are gone, such as {gone[0]}. Restore them or the grid, or start another project"
             )
 
     def _probe_task(self, file: SceneFile, before: FileRecord | None) -> Task:
-        reusable = before and before.digest and before.settings == discovery.ingest_settings(self._config, file.feed)
+        reusable = before and before.digest and before.settings == self._settings[file.feed.name]
         arguments = {
             "path": file.path,
             "feed": file.feed,
@@ -125,23 +137,25 @@ class Intake:
         return Task((Call("ingest.probe", arguments),))
 
     def grid(self, arrivals: list[Arrival]) -> Grid | None:
-        """The pinned grid, or the one that `ingest` will pin. None until there is a scene."""
+        """The pinned grid, or the one to `pin`. None until there is a scene."""
         scenes = [arrival.layers[0].grid for arrival in arrivals if not arrival.file.feed.masks]
         if self._grid is None and scenes:
-            arguments = {"settings": self._config.settings.grid, "recipe": self._recipe_grid, "scenes": scenes}
+            recipe = recipe_defaults(self._config.settings.recipe).get("grid", {})
+            arguments = {"settings": self._config.settings.grid, "recipe": recipe, "scenes": scenes}
             self._grid = ask(self._executor, Task((Call("ingest.choose_grid", arguments),)))
         return self._grid
 
     def ingest(self, arrivals: list[Arrival], grid: Grid) -> None:
-        self._pin(grid)
-        self._reporter.start("ingest", len(arrivals))
+        self._reporter.start("ingest", len(arrivals), "ingest")
         tasks = (pair for arrival in arrivals for pair in self._cut_tasks(arrival, grid))
         for (arrival, pieces), outcome in self._executor.run(tasks):
             arrival.unfinished -= 1
             if isinstance(outcome, Failure):
                 if not arrival.failed:
                     arrival.failed = True
-                    self._set_aside(arrival.file, outcome, arrival.pairing)
+                    if self._set_aside(arrival.file, outcome, arrival.pairing).error:
+                        missed = grid.tiles(footprint(arrival.layers[0].grid, grid))
+                        self._ledger.tiles.blame(missed, outcome.cause, key_of(arrival.file))
             elif arrival.layers[0].is_swath:
                 arrival.layers, arrival.tiles = swaths.layers_of(arrival.layers[0], outcome)
                 arrival.note = swaths.outcome_of(outcome)
@@ -152,13 +166,13 @@ class Intake:
             if not arrival.unfinished:
                 self._finish(arrival)
 
-    def _pin(self, grid: Grid) -> None:
+    def pin(self, grid: Grid) -> None:
         with self._ledger.database.transaction():
             pinned = self._ledger.database.get(facts.GRID)
             if pinned is not None and pinned.grid != grid:
                 self._ledger.scenes.clear()
                 for file, record in self._probed:
-                    self._ledger.scenes.note_file(file, record)
+                    self._ledger.files.note(key_of(file), record)
                 self._ledger.database.put(facts.CATALOGUE, None)
             self._ledger.database.put(facts.GRID, facts.PinnedGrid(grid, self._grid_settings))
 
@@ -204,24 +218,26 @@ class Intake:
             if not arrival.failed and (not file.path.exists() or signature_of(file.path) == file.signature):
                 layers = map(StoredLayer, arrival.layers, arrival.tiles)
                 record = self._record(file, arrival.digest)._replace(note=arrival.note, pairing=arrival.pairing)
-                self._ledger.scenes.add(file, record, layers, self._feeds, self._present)
+                self._ledger.scenes.add(file, record, layers, self._feeds)
                 self._reporter.count("ingest")
+                self._ledger.events.add("scene_ingested", file.name, arrival.note or "")
 
     def _record(self, file: SceneFile, digest: str) -> FileRecord:
-        return FileRecord(file.signature, discovery.ingest_settings(self._config, file.feed), digest)
+        return FileRecord(file.signature, self._settings[file.feed.name], digest)
 
     def _set_aside(self, file: SceneFile, failure: Failure, pairing: Pairing | None = None) -> FileRecord:
         """Let a file wait, or put it in quarantine."""
-        if failure.kind not in (SceneError, IncompleteError, None):
+        if failure.kind not in (SceneError, IncompleteError, TransientError, None):
             raise failure.as_error(file.name)
         record = self._record(file, "")._replace(pairing=pairing)
         with self._ledger.database.transaction():
             if failure.kind is IncompleteError:
                 record = record._replace(note=f"{INCOMPLETE}: {failure.cause}")
             else:
-                record = record._replace(error=failure.cause, note=None if failure.kind else TRANSIENT)
+                record = record._replace(error=failure.cause, note=None if failure.kind is SceneError else TRANSIENT)
+                self._ledger.events.add("scene_quarantined", file.name, failure.cause)
                 self._reporter.count("quarantine")
-            self._ledger.scenes.note_file(file, record)
+            self._ledger.files.note(key_of(file), record)
         return record
 
 

@@ -1,7 +1,7 @@
 """The actors. Each can be restarted at any moment: the ledger and the store hold all that matters."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -9,18 +9,20 @@ import ray
 from ray.exceptions import RayError
 
 from landstream.actors import coordinator, host
+from landstream.actors.execution import DRAINING
 from landstream.actors.ray_executor import ATTEMPTS, RayExecutor
 from landstream.common.config import Config, Folder
 from landstream.common.errors import LandstreamError
+from landstream.common.inbox import Delivery
 from landstream.common.job import Key, Result
 from landstream.common.lookup import LOOKUP_TABLES, read_table
-from landstream.common.scenes import SceneFile
 
 
 class StratumModels:
     """Holds each stratum's current models in the object store, where all hosts read them without a copy."""
 
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, environment: Mapping[str, str]) -> None:
+        os.environ.update(environment)
         self._store = folder.store
         self._held: dict[tuple[str, Key], tuple[str, Any]] = {}
 
@@ -67,17 +69,18 @@ class ServiceHost(host.ServiceHost):
 
 
 class Coordinator:
-    def __init__(self, hosts: list[str], in_flight_bytes: int) -> None:
-        self._coordinator = coordinator.Coordinator(
-            RayExecutor([ray.get_actor(name) for name in hosts], in_flight_bytes)
-        )
+    def __init__(self, pools: Mapping[str, list[str]], in_flight_bytes: int, environment: Mapping[str, str]) -> None:
+        os.environ.update(environment)
+        hosts = {pool: [ray.get_actor(name) for name in names] for pool, names in pools.items()}
+        self._coordinator = coordinator.Coordinator(RayExecutor(hosts, in_flight_bytes))
 
-    def update(
-        self, config: Config, files: list[SceneFile], unsettled: Collection[str], patient: bool
-    ) -> LandstreamError | None:
+    def drain(self) -> None:
+        DRAINING.set()
+
+    def update(self, config: Config, delivery: Delivery) -> LandstreamError | None:
         """The error is returned, because Ray would wrap a raised one in a traceback."""
         try:
-            self._coordinator.update(config, files, unsettled, patient)
+            self._coordinator.update(config, delivery)
         except LandstreamError as error:
             return error
         return None

@@ -25,7 +25,7 @@ from landstream._demo.sentinel3.products import write_olci, write_slstr
 from landstream.actors.execution import InlineExecutor, Reporter
 from landstream.actors.intake import Intake
 from landstream.common.config import Config, Folder, parse_settings
-from landstream.common.discovery import scan
+from landstream.common.inbox import Inbox
 from landstream.common.ledger import open_ledger
 from landstream.services.ingest.sentinel3.olci import Olci
 from landstream.services.ingest.sentinel3.slstr import Slstr
@@ -86,11 +86,12 @@ def ingest(scenes):
         config.folder.state.mkdir()
         start = time.perf_counter()
         with open_ledger(config.folder.ledger, write=True) as ledger:
-            intake = Intake(config, scan(config), ledger, InlineExecutor(config.folder), Reporter(ledger, 1))
-            arrivals = intake.probe(set())
-            intake.ingest(arrivals, intake.grid(arrivals))
+            intake = Intake(config, ledger, InlineExecutor(config.folder), Reporter(ledger, 1))
+            arrivals = intake.probe(Inbox(config).everything())
+            intake.pin(grid := intake.grid(arrivals))
+            intake.ingest(arrivals, grid)
             seconds = time.perf_counter() - start
-            assert "swir1" in ledger.scenes.roles(datetime.min, datetime.max), ledger.scenes.files()
+            assert "swir1" in ledger.scenes.roles(datetime.min, datetime.max), ledger.files.all()
         return seconds, megabytes(Path(root))
 
 

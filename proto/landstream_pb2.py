@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!landstream/proto/landstream.proto\x12\rlandstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x12\n\x10GetStatusRequest\"A\n\x0bSceneCounts\x12\x0c\n\x04\x64one\x18\x01 \x01(\x04\x12\x0f\n\x07waiting\x18\x02 \x01(\x04\x12\x13\n\x0bquarantined\x18\x03 \x01(\x04\"`\n\nYearRecord\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12\x14\n\x0c\x63onsolidated\x18\x02 \x01(\x08\x12.\n\nlast_scene\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"/\n\x10QuarantinedScene\x12\x0c\n\x04path\x18\x01 \x01(\t\x12\r\n\x05\x63\x61use\x18\x02 \x01(\t\"\xd8\x02\n\x06Status\x12*\n\x06scenes\x18\x01 \x01(\x0b\x32\x1a.landstream.v1.SceneCounts\x12\r\n\x05years\x18\x02 \x03(\x05\x12\x12\n\nup_to_date\x18\x03 \x01(\x08\x12*\n\x07records\x18\x04 \x03(\x0b\x32\x19.landstream.v1.YearRecord\x12\x33\n\nquarantine\x18\x05 \x03(\x0b\x32\x1f.landstream.v1.QuarantinedScene\x12\x15\n\rmodel_version\x18\x06 \x01(\t\x12\r\n\x05\x65rror\x18\x07 \x01(\t\x12\x10\n\x08unpaired\x18\x08 \x03(\t\x12\x35\n\x08outcomes\x18\t \x03(\x0b\x32#.landstream.v1.Status.OutcomesEntry\x1a/\n\rOutcomesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\'\n\x14GetTileStatusRequest\x12\x0f\n\x07tile_id\x18\x01 \x01(\t\"B\n\x06\x42ounds\x12\x0c\n\x04west\x18\x01 \x01(\x01\x12\r\n\x05south\x18\x02 \x01(\x01\x12\x0c\n\x04\x65\x61st\x18\x03 \x01(\x01\x12\r\n\x05north\x18\x04 \x01(\x01\"\x93\x01\n\nTileStatus\x12\x0f\n\x07tile_id\x18\x01 \x01(\t\x12%\n\x06\x62ounds\x18\x02 \x01(\x0b\x32\x15.landstream.v1.Bounds\x12\r\n\x05stage\x18\x03 \x01(\t\x12\x0e\n\x06scenes\x18\x04 \x01(\x04\x12.\n\nlast_scene\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"9\n\x10ListTilesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\"V\n\x11ListTilesResponse\x12(\n\x05tiles\x18\x01 \x03(\x0b\x32\x19.landstream.v1.TileStatus\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t2\xf2\x01\n\nLandstream\x12\x43\n\tGetStatus\x12\x1f.landstream.v1.GetStatusRequest\x1a\x15.landstream.v1.Status\x12O\n\rGetTileStatus\x12#.landstream.v1.GetTileStatusRequest\x1a\x19.landstream.v1.TileStatus\x12N\n\tListTiles\x12\x1f.landstream.v1.ListTilesRequest\x1a .landstream.v1.ListTilesResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!landstream/proto/landstream.proto\x12\rlandstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x12\n\x10GetStatusRequest\"A\n\x0bSceneCounts\x12\x0c\n\x04\x64one\x18\x01 \x01(\x04\x12\x0f\n\x07waiting\x18\x02 \x01(\x04\x12\x13\n\x0bquarantined\x18\x03 \x01(\x04\"`\n\nYearRecord\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12\x14\n\x0c\x63onsolidated\x18\x02 \x01(\x08\x12.\n\nlast_scene\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"/\n\x10QuarantinedScene\x12\x0c\n\x04path\x18\x01 \x01(\t\x12\r\n\x05\x63\x61use\x18\x02 \x01(\t\"\xdd\x03\n\x06Status\x12*\n\x06scenes\x18\x01 \x01(\x0b\x32\x1a.landstream.v1.SceneCounts\x12\r\n\x05years\x18\x02 \x03(\x05\x12\x12\n\nup_to_date\x18\x03 \x01(\x08\x12*\n\x07records\x18\x04 \x03(\x0b\x32\x19.landstream.v1.YearRecord\x12\x33\n\nquarantine\x18\x05 \x03(\x0b\x32\x1f.landstream.v1.QuarantinedScene\x12\x15\n\rmodel_version\x18\x06 \x01(\t\x12\r\n\x05\x65rror\x18\x07 \x01(\t\x12\x10\n\x08unpaired\x18\x08 \x03(\t\x12\x35\n\x08outcomes\x18\t \x03(\x0b\x32#.landstream.v1.Status.OutcomesEntry\x12\x10\n\x08warnings\x18\n \x03(\t\x12\x13\n\x0blag_seconds\x18\x0b \x01(\x01\x12\x10\n\x08\x61\x63tivity\x18\x0c \x01(\t\x12\x15\n\rlast_event_id\x18\r \x01(\x04\x12\x33\n\x0flast_event_time\x18\x0e \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x1a/\n\rOutcomesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"3\n\x08Position\x12\t\n\x01x\x18\x01 \x01(\x01\x12\t\n\x01y\x18\x02 \x01(\x01\x12\x11\n\tprojected\x18\x03 \x01(\x08\"^\n\x14GetTileStatusRequest\x12\x11\n\x07tile_id\x18\x01 \x01(\tH\x00\x12+\n\x08position\x18\x02 \x01(\x0b\x32\x17.landstream.v1.PositionH\x00\x42\x06\n\x04tile\"B\n\x06\x42ounds\x12\x0c\n\x04west\x18\x01 \x01(\x01\x12\r\n\x05south\x18\x02 \x01(\x01\x12\x0c\n\x04\x65\x61st\x18\x03 \x01(\x01\x12\r\n\x05north\x18\x04 \x01(\x01\"\xdf\x01\n\nTileStatus\x12\x0f\n\x07tile_id\x18\x01 \x01(\t\x12%\n\x06\x62ounds\x18\x02 \x01(\x0b\x32\x15.landstream.v1.Bounds\x12\r\n\x05stage\x18\x03 \x01(\t\x12\x0e\n\x06scenes\x18\x04 \x01(\x04\x12.\n\nlast_scene\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0blag_seconds\x18\x06 \x01(\x01\x12\x0e\n\x06record\x18\x07 \x01(\t\x12\x15\n\rmodel_version\x18\x08 \x01(\t\x12\x0e\n\x06\x65rrors\x18\t \x03(\t\"9\n\x10ListTilesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\"V\n\x11ListTilesResponse\x12(\n\x05tiles\x18\x01 \x03(\x0b\x32\x19.landstream.v1.TileStatus\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\x81\x01\n\x05Scene\x12\x0c\n\x04path\x18\x01 \x01(\t\x12\r\n\x05state\x18\x02 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x03 \x01(\t\x12\x0f\n\x07is_mask\x18\x04 \x01(\x08\x12(\n\x04time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08platform\x18\x06 \x01(\t\"I\n\x11ListScenesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\r\x12\x12\n\npage_token\x18\x02 \x01(\t\x12\r\n\x05state\x18\x03 \x01(\t\"S\n\x12ListScenesResponse\x12$\n\x06scenes\x18\x01 \x03(\x0b\x32\x14.landstream.v1.Scene\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"M\n\x12WatchEventsRequest\x12\x15\n\x08\x61\x66ter_id\x18\x01 \x01(\x04H\x00\x88\x01\x01\x12\x13\n\x0bstop_at_end\x18\x02 \x01(\x08\x42\x0b\n\t_after_id\"l\n\x05\x45vent\x12\n\n\x02id\x18\x01 \x01(\x04\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04kind\x18\x03 \x01(\t\x12\x0f\n\x07subject\x18\x04 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x05 \x01(\t\"\x97\x01\n\x16GetPixelHistoryRequest\x12)\n\x08position\x18\x01 \x01(\x0b\x32\x17.landstream.v1.Position\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x9d\x01\n\tPixelYear\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12\x0e\n\x06record\x18\x02 \x01(\t\x12\r\n\x05label\x18\x03 \x01(\t\x12\x34\n\x06layers\x18\x04 \x03(\x0b\x32$.landstream.v1.PixelYear.LayersEntry\x1a-\n\x0bLayersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\"\xc6\x01\n\x10PixelObservation\x12(\n\x04time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08platform\x18\x02 \x01(\t\x12\r\n\x05state\x18\x03 \x01(\t\x12\x39\n\x05\x62\x61nds\x18\x04 \x03(\x0b\x32*.landstream.v1.PixelObservation.BandsEntry\x1a,\n\nBandsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\xac\x01\n\x0cPixelHistory\x12\x0f\n\x07tile_id\x18\x01 \x01(\t\x12\x0b\n\x03row\x18\x02 \x01(\r\x12\x0b\n\x03\x63ol\x18\x03 \x01(\r\x12\'\n\x05years\x18\x04 \x03(\x0b\x32\x18.landstream.v1.PixelYear\x12\x35\n\x0cobservations\x18\x05 \x03(\x0b\x32\x1f.landstream.v1.PixelObservation\x12\x11\n\ttruncated\x18\x06 \x01(\x08\"s\n\x12GetTileDataRequest\x12\x0f\n\x07tile_id\x18\x01 \x01(\t\x12\x0c\n\x04year\x18\x02 \x01(\x05\x12\x0e\n\x06layers\x18\x03 \x03(\t\x12.\n\nscene_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x1d\n\x08TileData\x12\x11\n\tarrow_ipc\x18\x01 \x01(\x0c\"\"\n\x12SubmitSceneRequest\x12\x0c\n\x04path\x18\x01 \x01(\t\"!\n\x11RetrySceneRequest\x12\x0c\n\x04path\x18\x01 \x01(\t2\xc1\x05\n\nLandstream\x12\x43\n\tGetStatus\x12\x1f.landstream.v1.GetStatusRequest\x1a\x15.landstream.v1.Status\x12O\n\rGetTileStatus\x12#.landstream.v1.GetTileStatusRequest\x1a\x19.landstream.v1.TileStatus\x12N\n\tListTiles\x12\x1f.landstream.v1.ListTilesRequest\x1a .landstream.v1.ListTilesResponse\x12Q\n\nListScenes\x12 .landstream.v1.ListScenesRequest\x1a!.landstream.v1.ListScenesResponse\x12H\n\x0bWatchEvents\x12!.landstream.v1.WatchEventsRequest\x1a\x14.landstream.v1.Event0\x01\x12U\n\x0fGetPixelHistory\x12%.landstream.v1.GetPixelHistoryRequest\x1a\x1b.landstream.v1.PixelHistory\x12K\n\x0bGetTileData\x12!.landstream.v1.GetTileDataRequest\x1a\x17.landstream.v1.TileData0\x01\x12\x46\n\x0bSubmitScene\x12!.landstream.v1.SubmitSceneRequest\x1a\x14.landstream.v1.Scene\x12\x44\n\nRetryScene\x12 .landstream.v1.RetrySceneRequest\x1a\x14.landstream.v1.Sceneb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,6 +34,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_STATUS_OUTCOMESENTRY']._loaded_options = None
   _globals['_STATUS_OUTCOMESENTRY']._serialized_options = b'8\001'
+  _globals['_PIXELYEAR_LAYERSENTRY']._loaded_options = None
+  _globals['_PIXELYEAR_LAYERSENTRY']._serialized_options = b'8\001'
+  _globals['_PIXELOBSERVATION_BANDSENTRY']._loaded_options = None
+  _globals['_PIXELOBSERVATION_BANDSENTRY']._serialized_options = b'8\001'
   _globals['_GETSTATUSREQUEST']._serialized_start=85
   _globals['_GETSTATUSREQUEST']._serialized_end=103
   _globals['_SCENECOUNTS']._serialized_start=105
@@ -43,19 +47,51 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_QUARANTINEDSCENE']._serialized_start=270
   _globals['_QUARANTINEDSCENE']._serialized_end=317
   _globals['_STATUS']._serialized_start=320
-  _globals['_STATUS']._serialized_end=664
-  _globals['_STATUS_OUTCOMESENTRY']._serialized_start=617
-  _globals['_STATUS_OUTCOMESENTRY']._serialized_end=664
-  _globals['_GETTILESTATUSREQUEST']._serialized_start=666
-  _globals['_GETTILESTATUSREQUEST']._serialized_end=705
-  _globals['_BOUNDS']._serialized_start=707
-  _globals['_BOUNDS']._serialized_end=773
-  _globals['_TILESTATUS']._serialized_start=776
-  _globals['_TILESTATUS']._serialized_end=923
-  _globals['_LISTTILESREQUEST']._serialized_start=925
-  _globals['_LISTTILESREQUEST']._serialized_end=982
-  _globals['_LISTTILESRESPONSE']._serialized_start=984
-  _globals['_LISTTILESRESPONSE']._serialized_end=1070
-  _globals['_LANDSTREAM']._serialized_start=1073
-  _globals['_LANDSTREAM']._serialized_end=1315
+  _globals['_STATUS']._serialized_end=797
+  _globals['_STATUS_OUTCOMESENTRY']._serialized_start=750
+  _globals['_STATUS_OUTCOMESENTRY']._serialized_end=797
+  _globals['_POSITION']._serialized_start=799
+  _globals['_POSITION']._serialized_end=850
+  _globals['_GETTILESTATUSREQUEST']._serialized_start=852
+  _globals['_GETTILESTATUSREQUEST']._serialized_end=946
+  _globals['_BOUNDS']._serialized_start=948
+  _globals['_BOUNDS']._serialized_end=1014
+  _globals['_TILESTATUS']._serialized_start=1017
+  _globals['_TILESTATUS']._serialized_end=1240
+  _globals['_LISTTILESREQUEST']._serialized_start=1242
+  _globals['_LISTTILESREQUEST']._serialized_end=1299
+  _globals['_LISTTILESRESPONSE']._serialized_start=1301
+  _globals['_LISTTILESRESPONSE']._serialized_end=1387
+  _globals['_SCENE']._serialized_start=1390
+  _globals['_SCENE']._serialized_end=1519
+  _globals['_LISTSCENESREQUEST']._serialized_start=1521
+  _globals['_LISTSCENESREQUEST']._serialized_end=1594
+  _globals['_LISTSCENESRESPONSE']._serialized_start=1596
+  _globals['_LISTSCENESRESPONSE']._serialized_end=1679
+  _globals['_WATCHEVENTSREQUEST']._serialized_start=1681
+  _globals['_WATCHEVENTSREQUEST']._serialized_end=1758
+  _globals['_EVENT']._serialized_start=1760
+  _globals['_EVENT']._serialized_end=1868
+  _globals['_GETPIXELHISTORYREQUEST']._serialized_start=1871
+  _globals['_GETPIXELHISTORYREQUEST']._serialized_end=2022
+  _globals['_PIXELYEAR']._serialized_start=2025
+  _globals['_PIXELYEAR']._serialized_end=2182
+  _globals['_PIXELYEAR_LAYERSENTRY']._serialized_start=2137
+  _globals['_PIXELYEAR_LAYERSENTRY']._serialized_end=2182
+  _globals['_PIXELOBSERVATION']._serialized_start=2185
+  _globals['_PIXELOBSERVATION']._serialized_end=2383
+  _globals['_PIXELOBSERVATION_BANDSENTRY']._serialized_start=2339
+  _globals['_PIXELOBSERVATION_BANDSENTRY']._serialized_end=2383
+  _globals['_PIXELHISTORY']._serialized_start=2386
+  _globals['_PIXELHISTORY']._serialized_end=2558
+  _globals['_GETTILEDATAREQUEST']._serialized_start=2560
+  _globals['_GETTILEDATAREQUEST']._serialized_end=2675
+  _globals['_TILEDATA']._serialized_start=2677
+  _globals['_TILEDATA']._serialized_end=2706
+  _globals['_SUBMITSCENEREQUEST']._serialized_start=2708
+  _globals['_SUBMITSCENEREQUEST']._serialized_end=2742
+  _globals['_RETRYSCENEREQUEST']._serialized_start=2744
+  _globals['_RETRYSCENEREQUEST']._serialized_end=2777
+  _globals['_LANDSTREAM']._serialized_start=2780
+  _globals['_LANDSTREAM']._serialized_end=3485
 # @@protoc_insertion_point(module_scope)

@@ -42,7 +42,7 @@ class QuarantinedScene(_message.Message):
     def __init__(self, path: _Optional[str] = ..., cause: _Optional[str] = ...) -> None: ...
 
 class Status(_message.Message):
-    __slots__ = ("scenes", "years", "up_to_date", "records", "quarantine", "model_version", "error", "unpaired", "outcomes")
+    __slots__ = ("scenes", "years", "up_to_date", "records", "quarantine", "model_version", "error", "unpaired", "outcomes", "warnings", "lag_seconds", "activity", "last_event_id", "last_event_time")
     class OutcomesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -59,6 +59,11 @@ class Status(_message.Message):
     ERROR_FIELD_NUMBER: _ClassVar[int]
     UNPAIRED_FIELD_NUMBER: _ClassVar[int]
     OUTCOMES_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    LAG_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    ACTIVITY_FIELD_NUMBER: _ClassVar[int]
+    LAST_EVENT_ID_FIELD_NUMBER: _ClassVar[int]
+    LAST_EVENT_TIME_FIELD_NUMBER: _ClassVar[int]
     scenes: SceneCounts
     years: _containers.RepeatedScalarFieldContainer[int]
     up_to_date: bool
@@ -68,13 +73,30 @@ class Status(_message.Message):
     error: str
     unpaired: _containers.RepeatedScalarFieldContainer[str]
     outcomes: _containers.ScalarMap[str, str]
-    def __init__(self, scenes: _Optional[_Union[SceneCounts, _Mapping]] = ..., years: _Optional[_Iterable[int]] = ..., up_to_date: _Optional[bool] = ..., records: _Optional[_Iterable[_Union[YearRecord, _Mapping]]] = ..., quarantine: _Optional[_Iterable[_Union[QuarantinedScene, _Mapping]]] = ..., model_version: _Optional[str] = ..., error: _Optional[str] = ..., unpaired: _Optional[_Iterable[str]] = ..., outcomes: _Optional[_Mapping[str, str]] = ...) -> None: ...
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    lag_seconds: float
+    activity: str
+    last_event_id: int
+    last_event_time: _timestamp_pb2.Timestamp
+    def __init__(self, scenes: _Optional[_Union[SceneCounts, _Mapping]] = ..., years: _Optional[_Iterable[int]] = ..., up_to_date: _Optional[bool] = ..., records: _Optional[_Iterable[_Union[YearRecord, _Mapping]]] = ..., quarantine: _Optional[_Iterable[_Union[QuarantinedScene, _Mapping]]] = ..., model_version: _Optional[str] = ..., error: _Optional[str] = ..., unpaired: _Optional[_Iterable[str]] = ..., outcomes: _Optional[_Mapping[str, str]] = ..., warnings: _Optional[_Iterable[str]] = ..., lag_seconds: _Optional[float] = ..., activity: _Optional[str] = ..., last_event_id: _Optional[int] = ..., last_event_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class Position(_message.Message):
+    __slots__ = ("x", "y", "projected")
+    X_FIELD_NUMBER: _ClassVar[int]
+    Y_FIELD_NUMBER: _ClassVar[int]
+    PROJECTED_FIELD_NUMBER: _ClassVar[int]
+    x: float
+    y: float
+    projected: bool
+    def __init__(self, x: _Optional[float] = ..., y: _Optional[float] = ..., projected: _Optional[bool] = ...) -> None: ...
 
 class GetTileStatusRequest(_message.Message):
-    __slots__ = ("tile_id",)
+    __slots__ = ("tile_id", "position")
     TILE_ID_FIELD_NUMBER: _ClassVar[int]
+    POSITION_FIELD_NUMBER: _ClassVar[int]
     tile_id: str
-    def __init__(self, tile_id: _Optional[str] = ...) -> None: ...
+    position: Position
+    def __init__(self, tile_id: _Optional[str] = ..., position: _Optional[_Union[Position, _Mapping]] = ...) -> None: ...
 
 class Bounds(_message.Message):
     __slots__ = ("west", "south", "east", "north")
@@ -89,18 +111,26 @@ class Bounds(_message.Message):
     def __init__(self, west: _Optional[float] = ..., south: _Optional[float] = ..., east: _Optional[float] = ..., north: _Optional[float] = ...) -> None: ...
 
 class TileStatus(_message.Message):
-    __slots__ = ("tile_id", "bounds", "stage", "scenes", "last_scene")
+    __slots__ = ("tile_id", "bounds", "stage", "scenes", "last_scene", "lag_seconds", "record", "model_version", "errors")
     TILE_ID_FIELD_NUMBER: _ClassVar[int]
     BOUNDS_FIELD_NUMBER: _ClassVar[int]
     STAGE_FIELD_NUMBER: _ClassVar[int]
     SCENES_FIELD_NUMBER: _ClassVar[int]
     LAST_SCENE_FIELD_NUMBER: _ClassVar[int]
+    LAG_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    RECORD_FIELD_NUMBER: _ClassVar[int]
+    MODEL_VERSION_FIELD_NUMBER: _ClassVar[int]
+    ERRORS_FIELD_NUMBER: _ClassVar[int]
     tile_id: str
     bounds: Bounds
     stage: str
     scenes: int
     last_scene: _timestamp_pb2.Timestamp
-    def __init__(self, tile_id: _Optional[str] = ..., bounds: _Optional[_Union[Bounds, _Mapping]] = ..., stage: _Optional[str] = ..., scenes: _Optional[int] = ..., last_scene: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    lag_seconds: float
+    record: str
+    model_version: str
+    errors: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, tile_id: _Optional[str] = ..., bounds: _Optional[_Union[Bounds, _Mapping]] = ..., stage: _Optional[str] = ..., scenes: _Optional[int] = ..., last_scene: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., lag_seconds: _Optional[float] = ..., record: _Optional[str] = ..., model_version: _Optional[str] = ..., errors: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ListTilesRequest(_message.Message):
     __slots__ = ("page_size", "page_token")
@@ -117,3 +147,153 @@ class ListTilesResponse(_message.Message):
     tiles: _containers.RepeatedCompositeFieldContainer[TileStatus]
     next_page_token: str
     def __init__(self, tiles: _Optional[_Iterable[_Union[TileStatus, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class Scene(_message.Message):
+    __slots__ = ("path", "state", "detail", "is_mask", "time", "platform")
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    DETAIL_FIELD_NUMBER: _ClassVar[int]
+    IS_MASK_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    PLATFORM_FIELD_NUMBER: _ClassVar[int]
+    path: str
+    state: str
+    detail: str
+    is_mask: bool
+    time: _timestamp_pb2.Timestamp
+    platform: str
+    def __init__(self, path: _Optional[str] = ..., state: _Optional[str] = ..., detail: _Optional[str] = ..., is_mask: _Optional[bool] = ..., time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., platform: _Optional[str] = ...) -> None: ...
+
+class ListScenesRequest(_message.Message):
+    __slots__ = ("page_size", "page_token", "state")
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    page_size: int
+    page_token: str
+    state: str
+    def __init__(self, page_size: _Optional[int] = ..., page_token: _Optional[str] = ..., state: _Optional[str] = ...) -> None: ...
+
+class ListScenesResponse(_message.Message):
+    __slots__ = ("scenes", "next_page_token")
+    SCENES_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    scenes: _containers.RepeatedCompositeFieldContainer[Scene]
+    next_page_token: str
+    def __init__(self, scenes: _Optional[_Iterable[_Union[Scene, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class WatchEventsRequest(_message.Message):
+    __slots__ = ("after_id", "stop_at_end")
+    AFTER_ID_FIELD_NUMBER: _ClassVar[int]
+    STOP_AT_END_FIELD_NUMBER: _ClassVar[int]
+    after_id: int
+    stop_at_end: bool
+    def __init__(self, after_id: _Optional[int] = ..., stop_at_end: _Optional[bool] = ...) -> None: ...
+
+class Event(_message.Message):
+    __slots__ = ("id", "time", "kind", "subject", "detail")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    SUBJECT_FIELD_NUMBER: _ClassVar[int]
+    DETAIL_FIELD_NUMBER: _ClassVar[int]
+    id: int
+    time: _timestamp_pb2.Timestamp
+    kind: str
+    subject: str
+    detail: str
+    def __init__(self, id: _Optional[int] = ..., time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., kind: _Optional[str] = ..., subject: _Optional[str] = ..., detail: _Optional[str] = ...) -> None: ...
+
+class GetPixelHistoryRequest(_message.Message):
+    __slots__ = ("position", "start", "end")
+    POSITION_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    END_FIELD_NUMBER: _ClassVar[int]
+    position: Position
+    start: _timestamp_pb2.Timestamp
+    end: _timestamp_pb2.Timestamp
+    def __init__(self, position: _Optional[_Union[Position, _Mapping]] = ..., start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class PixelYear(_message.Message):
+    __slots__ = ("year", "record", "label", "layers")
+    class LayersEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    YEAR_FIELD_NUMBER: _ClassVar[int]
+    RECORD_FIELD_NUMBER: _ClassVar[int]
+    LABEL_FIELD_NUMBER: _ClassVar[int]
+    LAYERS_FIELD_NUMBER: _ClassVar[int]
+    year: int
+    record: str
+    label: str
+    layers: _containers.ScalarMap[str, int]
+    def __init__(self, year: _Optional[int] = ..., record: _Optional[str] = ..., label: _Optional[str] = ..., layers: _Optional[_Mapping[str, int]] = ...) -> None: ...
+
+class PixelObservation(_message.Message):
+    __slots__ = ("time", "platform", "state", "bands")
+    class BandsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    PLATFORM_FIELD_NUMBER: _ClassVar[int]
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    BANDS_FIELD_NUMBER: _ClassVar[int]
+    time: _timestamp_pb2.Timestamp
+    platform: str
+    state: str
+    bands: _containers.ScalarMap[str, float]
+    def __init__(self, time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., platform: _Optional[str] = ..., state: _Optional[str] = ..., bands: _Optional[_Mapping[str, float]] = ...) -> None: ...
+
+class PixelHistory(_message.Message):
+    __slots__ = ("tile_id", "row", "col", "years", "observations", "truncated")
+    TILE_ID_FIELD_NUMBER: _ClassVar[int]
+    ROW_FIELD_NUMBER: _ClassVar[int]
+    COL_FIELD_NUMBER: _ClassVar[int]
+    YEARS_FIELD_NUMBER: _ClassVar[int]
+    OBSERVATIONS_FIELD_NUMBER: _ClassVar[int]
+    TRUNCATED_FIELD_NUMBER: _ClassVar[int]
+    tile_id: str
+    row: int
+    col: int
+    years: _containers.RepeatedCompositeFieldContainer[PixelYear]
+    observations: _containers.RepeatedCompositeFieldContainer[PixelObservation]
+    truncated: bool
+    def __init__(self, tile_id: _Optional[str] = ..., row: _Optional[int] = ..., col: _Optional[int] = ..., years: _Optional[_Iterable[_Union[PixelYear, _Mapping]]] = ..., observations: _Optional[_Iterable[_Union[PixelObservation, _Mapping]]] = ..., truncated: _Optional[bool] = ...) -> None: ...
+
+class GetTileDataRequest(_message.Message):
+    __slots__ = ("tile_id", "year", "layers", "scene_time")
+    TILE_ID_FIELD_NUMBER: _ClassVar[int]
+    YEAR_FIELD_NUMBER: _ClassVar[int]
+    LAYERS_FIELD_NUMBER: _ClassVar[int]
+    SCENE_TIME_FIELD_NUMBER: _ClassVar[int]
+    tile_id: str
+    year: int
+    layers: _containers.RepeatedScalarFieldContainer[str]
+    scene_time: _timestamp_pb2.Timestamp
+    def __init__(self, tile_id: _Optional[str] = ..., year: _Optional[int] = ..., layers: _Optional[_Iterable[str]] = ..., scene_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class TileData(_message.Message):
+    __slots__ = ("arrow_ipc",)
+    ARROW_IPC_FIELD_NUMBER: _ClassVar[int]
+    arrow_ipc: bytes
+    def __init__(self, arrow_ipc: _Optional[bytes] = ...) -> None: ...
+
+class SubmitSceneRequest(_message.Message):
+    __slots__ = ("path",)
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    path: str
+    def __init__(self, path: _Optional[str] = ...) -> None: ...
+
+class RetrySceneRequest(_message.Message):
+    __slots__ = ("path",)
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    path: str
+    def __init__(self, path: _Optional[str] = ...) -> None: ...

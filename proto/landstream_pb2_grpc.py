@@ -26,7 +26,12 @@ if _version_not_supported:
 
 
 class LandstreamStub:
-    """The state of one project under `landstream serve`.
+    """One project under `landstream serve`.
+
+    Any call can end with UNAUTHENTICATED if the server has a token and the metadata lack
+    "authorization: Bearer TOKEN"; with FAILED_PRECONDITION before the first scene has fixed the
+    grid, or the first maps are made; and with RESOURCE_EXHAUSTED for a request of over 64 KiB or
+    when the server is busy.
     """
 
     def __init__(self, channel):
@@ -50,10 +55,45 @@ class LandstreamStub:
                 request_serializer=landstream_dot_proto_dot_landstream__pb2.ListTilesRequest.SerializeToString,
                 response_deserializer=landstream_dot_proto_dot_landstream__pb2.ListTilesResponse.FromString,
                 _registered_method=True)
+        self.ListScenes = channel.unary_unary(
+                '/landstream.v1.Landstream/ListScenes',
+                request_serializer=landstream_dot_proto_dot_landstream__pb2.ListScenesRequest.SerializeToString,
+                response_deserializer=landstream_dot_proto_dot_landstream__pb2.ListScenesResponse.FromString,
+                _registered_method=True)
+        self.WatchEvents = channel.unary_stream(
+                '/landstream.v1.Landstream/WatchEvents',
+                request_serializer=landstream_dot_proto_dot_landstream__pb2.WatchEventsRequest.SerializeToString,
+                response_deserializer=landstream_dot_proto_dot_landstream__pb2.Event.FromString,
+                _registered_method=True)
+        self.GetPixelHistory = channel.unary_unary(
+                '/landstream.v1.Landstream/GetPixelHistory',
+                request_serializer=landstream_dot_proto_dot_landstream__pb2.GetPixelHistoryRequest.SerializeToString,
+                response_deserializer=landstream_dot_proto_dot_landstream__pb2.PixelHistory.FromString,
+                _registered_method=True)
+        self.GetTileData = channel.unary_stream(
+                '/landstream.v1.Landstream/GetTileData',
+                request_serializer=landstream_dot_proto_dot_landstream__pb2.GetTileDataRequest.SerializeToString,
+                response_deserializer=landstream_dot_proto_dot_landstream__pb2.TileData.FromString,
+                _registered_method=True)
+        self.SubmitScene = channel.unary_unary(
+                '/landstream.v1.Landstream/SubmitScene',
+                request_serializer=landstream_dot_proto_dot_landstream__pb2.SubmitSceneRequest.SerializeToString,
+                response_deserializer=landstream_dot_proto_dot_landstream__pb2.Scene.FromString,
+                _registered_method=True)
+        self.RetryScene = channel.unary_unary(
+                '/landstream.v1.Landstream/RetryScene',
+                request_serializer=landstream_dot_proto_dot_landstream__pb2.RetrySceneRequest.SerializeToString,
+                response_deserializer=landstream_dot_proto_dot_landstream__pb2.Scene.FromString,
+                _registered_method=True)
 
 
 class LandstreamServicer:
-    """The state of one project under `landstream serve`.
+    """One project under `landstream serve`.
+
+    Any call can end with UNAUTHENTICATED if the server has a token and the metadata lack
+    "authorization: Bearer TOKEN"; with FAILED_PRECONDITION before the first scene has fixed the
+    grid, or the first maps are made; and with RESOURCE_EXHAUSTED for a request of over 64 KiB or
+    when the server is busy.
     """
 
     def GetStatus(self, request, context):
@@ -63,8 +103,7 @@ class LandstreamServicer:
         raise NotImplementedError('Method not implemented!')
 
     def GetTileStatus(self, request, context):
-        """INVALID_ARGUMENT for a malformed id, NOT_FOUND for a tile outside the grid,
-        FAILED_PRECONDITION before the first scene has fixed the grid.
+        """INVALID_ARGUMENT for a malformed id or position, NOT_FOUND for one outside the grid.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -72,6 +111,51 @@ class LandstreamServicer:
 
     def ListTiles(self, request, context):
         """Every tile of the grid, row by row.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListScenes(self, request, context):
+        """Every scene and mask file that has been read or waits to be, by source and path.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def WatchEvents(self, request, context):
+        """Events in order, as they happen. OUT_OF_RANGE if those asked for are no longer kept, and
+        UNAVAILABLE when the server stops: call again with the last id that you saw.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetPixelHistory(self, request, context):
+        """NOT_FOUND for a position outside the grid.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetTileData(self, request, context):
+        """The parts, joined, are an Arrow IPC stream with a row for each pixel, row by row.
+        NOT_FOUND for an unknown tile, year, layer or scene.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SubmitScene(self, request, context):
+        """Has a finished file read at once, ahead of any backlog. PERMISSION_DENIED for a path outside
+        the sources, NOT_FOUND for one within them that is no scene.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RetryScene(self, request, context):
+        """The same for a file in quarantine. FAILED_PRECONDITION for any other.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -95,6 +179,36 @@ def add_LandstreamServicer_to_server(servicer, server):
                     request_deserializer=landstream_dot_proto_dot_landstream__pb2.ListTilesRequest.FromString,
                     response_serializer=landstream_dot_proto_dot_landstream__pb2.ListTilesResponse.SerializeToString,
             ),
+            'ListScenes': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListScenes,
+                    request_deserializer=landstream_dot_proto_dot_landstream__pb2.ListScenesRequest.FromString,
+                    response_serializer=landstream_dot_proto_dot_landstream__pb2.ListScenesResponse.SerializeToString,
+            ),
+            'WatchEvents': grpc.unary_stream_rpc_method_handler(
+                    servicer.WatchEvents,
+                    request_deserializer=landstream_dot_proto_dot_landstream__pb2.WatchEventsRequest.FromString,
+                    response_serializer=landstream_dot_proto_dot_landstream__pb2.Event.SerializeToString,
+            ),
+            'GetPixelHistory': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetPixelHistory,
+                    request_deserializer=landstream_dot_proto_dot_landstream__pb2.GetPixelHistoryRequest.FromString,
+                    response_serializer=landstream_dot_proto_dot_landstream__pb2.PixelHistory.SerializeToString,
+            ),
+            'GetTileData': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetTileData,
+                    request_deserializer=landstream_dot_proto_dot_landstream__pb2.GetTileDataRequest.FromString,
+                    response_serializer=landstream_dot_proto_dot_landstream__pb2.TileData.SerializeToString,
+            ),
+            'SubmitScene': grpc.unary_unary_rpc_method_handler(
+                    servicer.SubmitScene,
+                    request_deserializer=landstream_dot_proto_dot_landstream__pb2.SubmitSceneRequest.FromString,
+                    response_serializer=landstream_dot_proto_dot_landstream__pb2.Scene.SerializeToString,
+            ),
+            'RetryScene': grpc.unary_unary_rpc_method_handler(
+                    servicer.RetryScene,
+                    request_deserializer=landstream_dot_proto_dot_landstream__pb2.RetrySceneRequest.FromString,
+                    response_serializer=landstream_dot_proto_dot_landstream__pb2.Scene.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'landstream.v1.Landstream', rpc_method_handlers)
@@ -104,7 +218,12 @@ def add_LandstreamServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class Landstream:
-    """The state of one project under `landstream serve`.
+    """One project under `landstream serve`.
+
+    Any call can end with UNAUTHENTICATED if the server has a token and the metadata lack
+    "authorization: Bearer TOKEN"; with FAILED_PRECONDITION before the first scene has fixed the
+    grid, or the first maps are made; and with RESOURCE_EXHAUSTED for a request of over 64 KiB or
+    when the server is busy.
     """
 
     @staticmethod
@@ -178,6 +297,168 @@ class Landstream:
             '/landstream.v1.Landstream/ListTiles',
             landstream_dot_proto_dot_landstream__pb2.ListTilesRequest.SerializeToString,
             landstream_dot_proto_dot_landstream__pb2.ListTilesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListScenes(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/landstream.v1.Landstream/ListScenes',
+            landstream_dot_proto_dot_landstream__pb2.ListScenesRequest.SerializeToString,
+            landstream_dot_proto_dot_landstream__pb2.ListScenesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WatchEvents(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/landstream.v1.Landstream/WatchEvents',
+            landstream_dot_proto_dot_landstream__pb2.WatchEventsRequest.SerializeToString,
+            landstream_dot_proto_dot_landstream__pb2.Event.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetPixelHistory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/landstream.v1.Landstream/GetPixelHistory',
+            landstream_dot_proto_dot_landstream__pb2.GetPixelHistoryRequest.SerializeToString,
+            landstream_dot_proto_dot_landstream__pb2.PixelHistory.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetTileData(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/landstream.v1.Landstream/GetTileData',
+            landstream_dot_proto_dot_landstream__pb2.GetTileDataRequest.SerializeToString,
+            landstream_dot_proto_dot_landstream__pb2.TileData.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SubmitScene(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/landstream.v1.Landstream/SubmitScene',
+            landstream_dot_proto_dot_landstream__pb2.SubmitSceneRequest.SerializeToString,
+            landstream_dot_proto_dot_landstream__pb2.Scene.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RetryScene(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/landstream.v1.Landstream/RetryScene',
+            landstream_dot_proto_dot_landstream__pb2.RetrySceneRequest.SerializeToString,
+            landstream_dot_proto_dot_landstream__pb2.Scene.FromString,
             options,
             channel_credentials,
             insecure,

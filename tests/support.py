@@ -151,3 +151,8 @@ def wait_until(condition, seconds=240):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
     return result
+
+
+def has_only_loopback():
+    devices = Path("/proc/net/dev")
+    return devices.exists() and [line.split(":")[0].strip() for line in devices.read_text().splitlines()[2:]] == ["lo"]

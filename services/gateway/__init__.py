@@ -1,1 +1,1 @@
-"""Serves status over gRPC."""
+"""Serves a project over gRPC and as a web map."""

@@ -53,6 +53,10 @@ class Call(NamedTuple):
     """A service's method, as `service.method` or, for one of a published chain, `service.chain.method`."""
     arguments: Mapping[str, Any] = {}
 
+    @property
+    def service(self) -> str:
+        return self.operation.partition(".")[0]
+
 
 @dataclass(frozen=True)
 class Task:

@@ -1,17 +1,13 @@
 """How far a project is, read from its ledger and its sources."""
 
+import time
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from landstream.common import discovery
 from landstream.common.catalogue import YearStatus
-from landstream.common.config import Config
-from landstream.common.grid import Grid, Tile
-from landstream.common.hashing import file_signature, fingerprint
-from landstream.common.ledger import Ledger, facts, open_ledger
-from landstream.common.scenes import SceneFile
-from landstream.common.versions import OPERATION_VERSIONS
+from landstream.common.inbox import Inbox
+from landstream.common.ledger import facts, open_ledger
 
 
 @dataclass(frozen=True)
@@ -41,8 +37,15 @@ class Status:
     model_version: str | None
     error: str | None
     """Why the last update stopped, if it did."""
-    outcomes: tuple[tuple[str, str], ...] = ()
-    """The path and the outcome of each product that is incomplete, or sound but of no use, as at night."""
+    outcomes: tuple[tuple[str, str], ...]
+    """The path and the outcome of each file that is incomplete, or sound but of no use, as at night."""
+    warnings: tuple[str, ...]
+    lag_seconds: float
+    """How long the oldest input has waited that the maps do not yet show."""
+    activity: str | None
+    """What an unfinished update was last doing."""
+    last_event_id: int
+    last_event_time: datetime | None
 
     @property
     def years(self) -> list[int]:
@@ -61,65 +64,57 @@ class Status:
             "quarantine": [vars(entry) for entry in self.quarantine],
             "unpaired": list(self.unpaired),
             "outcomes": [{"path": path, "outcome": outcome} for path, outcome in self.outcomes],
+            "warnings": list(self.warnings),
             "model_version": self.model_version,
             "error": self.error,
+            "lag_seconds": self.lag_seconds,
+            "activity": self.activity,
+            "last_event_id": self.last_event_id,
+            "last_event_time": self.last_event_time and f"{self.last_event_time.isoformat()}Z",
         }
 
 
-@dataclass(frozen=True)
-class TileStatus:
-    """The state of one tile of the project's grid."""
-
-    id: str
-    bounds: tuple[float, float, float, float]
-    stage: str
-    """`empty` until a scene reaches it, `stale` while its maps lag behind its scenes, else `current`."""
-    scenes: int
-    last_scene: datetime | None
+def seconds_since(*moments: float | None) -> float:
+    """Since the earliest, or 0 if there is none."""
+    now = time.time()
+    return round(now - min([now, *(moment for moment in moments if moment is not None)]), 3)
 
 
-def configuration_stamp(config: Config) -> str:
-    """Changes when anything but a scene calls for an update."""
-    parts = [part for name in config.ancillary_files() for part in discovery.parts_of(config.folder.resolve(name))]
-    settings = config.settings.model_dump(exclude={"runtime"})
-    return fingerprint(settings, [file_signature(part) for part in parts], OPERATION_VERSIONS)
-
-
-def needs_update(config: Config, ledger: Ledger, files: list[SceneFile]) -> bool:
-    settled = ledger.database.get(facts.SETTLED) == configuration_stamp(config)
-    outlived = ledger.scenes.outlived({(file.feed.name, file.name) for file in files})
-    return not settled or bool(outlived or discovery.pending(config, files, ledger.scenes.files()))
-
-
-def read_status(config: Config) -> Status:
-    files = discovery.scan(config)
-    with open_ledger(config.folder.ledger) as ledger:
-        known = ledger.scenes.files()
-        unread = discovery.pending(config, files, known)
-        unpaired = tuple(ledger.scenes.waiting())
-        waiting = len(unpaired) + sum(not file.feed.masks for file in unread)
-        retried = {(file.feed.name, file.name) for file in unread}
-        quarantine = tuple(
-            Quarantined(file.name, cause)
-            for file in files
-            if (key := (file.feed.name, file.name)) not in retried and (cause := known[key].error)
+def read_status(inbox: Inbox) -> Status:
+    trouble = inbox.trouble
+    try:
+        inbox.look()
+    except OSError as error:
+        trouble = f"a source cannot be listed: {error}"
+    # The inbox is read first, so that a file which is ingested meanwhile is not missed.
+    unread, unread_since = inbox.unread(), inbox.waiting_since()
+    with open_ledger(inbox.config.folder.ledger) as ledger:
+        get, unpaired = ledger.database.get, tuple(ledger.scenes.waiting())
+        read = sorted(
+            (key[1], record.error or "", record.note or "", record.is_incomplete)
+            for key, record in ledger.files.remarkable().items()
+            if inbox.holds(key) and key not in unread
         )
-        read = [(file.name, known[key]) for file in files if (key := (file.feed.name, file.name)) not in retried]
-        waiting += sum(record.is_incomplete for _, record in read)
-        catalogue = ledger.database.get(facts.CATALOGUE)
+        quarantine = tuple(Quarantined(name, error) for name, error, _, _ in read if error)
+        fresh = sum(not file.feed.masks for file in unread.values())
+        waiting = len(unpaired) + fresh + sum(each[3] for each in read)
+        outcomes = {name: note for name, _, note, _ in read if note}
+        outcomes |= dict.fromkeys(
+            filter(inbox.files_named, ledger.scenes.idle_masks()), "a mask with no scene of its date"
+        )
+        catalogue, progress, event = get(facts.CATALOGUE), get(facts.PROGRESS), ledger.events.last()
         return Status(
             scenes=SceneCounts(ledger.scenes.acquisitions(), waiting, len(quarantine)),
             records=catalogue.years if catalogue else (),
-            up_to_date=not waiting and not needs_update(config, ledger, files),
+            up_to_date=not (waiting or unread or trouble or inbox.has_work(ledger)),
             quarantine=quarantine,
             unpaired=unpaired,
             model_version=catalogue.model_version if catalogue else None,
-            error=ledger.database.get(facts.ERROR),
-            outcomes=tuple(sorted((name, record.note) for name, record in read if record.note)),
+            error=trouble or get(facts.ERROR),
+            outcomes=tuple(sorted(outcomes.items())),
+            warnings=(*(get(facts.WARNINGS) or ()), *inbox.warnings),
+            lag_seconds=seconds_since(unread_since, get(facts.UNFINISHED_SINCE)),
+            activity=f"{progress.stage}: {progress.done} of {progress.total}" if progress else None,
+            last_event_id=event.id if event else 0,
+            last_event_time=event.time if event else None,
         )
-
-
-def read_tile_status(ledger: Ledger, grid: Grid, tile: Tile) -> TileStatus:
-    scenes, last_scene = ledger.scenes.tile_summary(tile)
-    stage = "stale" if ledger.scenes.has_changes(tile) else "current" if scenes else "empty"
-    return TileStatus(str(tile), grid.cropped(grid.window_of(tile)).bounds, stage, scenes, last_scene)

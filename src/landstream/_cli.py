@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from landstream import _cli_accuracy
+from landstream import _cli_accuracy, _cli_client
 from landstream.common.errors import ConfigError, LandstreamError
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ app = typer.Typer(
 
 Directory = Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder.")]
 Inline = Annotated[bool, typer.Option("--inline", help="Work in this one process, without Ray.")]
+Address = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Join this Ray cluster, or auto.")]
 Recipe = Annotated[str, typer.Option(help="The processing chain.")]
 
 
@@ -75,14 +76,15 @@ def init(
 
 
 @app.command()
-def run(directory: Directory, inline: Inline = False) -> None:
+def run(directory: Directory, inline: Inline = False, address: Address = None) -> None:
     """Bring the maps up to date."""
     from landstream._console import say
     from landstream._project import Project
 
     project = Project(directory)
+    _drain_on_signals()
     try:
-        report = project.run(inline=inline, progress=True)
+        report = project.run(inline=inline, progress=True, address=address)
     except ConfigError as error:
         # What went wrong often lies with the scenes that were set aside.
         for line in _problems(project.status()):
@@ -100,19 +102,24 @@ def run(directory: Directory, inline: Inline = False) -> None:
 @app.command()
 def serve(
     directory: Directory,
-    port: Annotated[
-        int, typer.Option(min=0, max=65535, help="The gRPC port, on loopback. 0 takes a free one.")
-    ] = 50051,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="For gRPC. 0 takes a free one.")] = 50051,
+    web_port: Annotated[int | None, typer.Option(min=0, max=65535, help="By default the next one, if free.")] = None,
+    host: Annotated[str, typer.Option(help="The address to listen on. All but loopback need a token.")] = "127.0.0.1",
+    token_file: Annotated[Path | None, typer.Option(metavar="FILE", help="Instead of LANDSTREAM_TOKEN.")] = None,
+    tls_cert: Annotated[Path | None, typer.Option(metavar="FILE", help="A certificate chain in PEM.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its key.")] = None,
+    log_json: Annotated[bool, typer.Option("--log-json", help="Log one JSON object to a line.")] = False,
     inline: Inline = False,
+    address: Address = None,
 ) -> None:
-    """Keep the maps up to date as scenes arrive, and answer status calls."""
+    """Keep the maps up to date as scenes arrive, with gRPC and a web map."""
     from landstream import _serve
     from landstream.common.config import Folder
+    from landstream.services.gateway.access import Access, read_token
 
-    try:
-        _serve.serve(Folder.of(directory), port, inline)
-    except KeyboardInterrupt:
-        return
+    access = Access(host, read_token(token_file), tls_cert, tls_key)
+    _drain_on_signals()
+    _serve.serve(Folder.of(directory), _serve.Options(access, port, web_port, inline, address, log_json))
 
 
 @app.command()
@@ -120,6 +127,8 @@ def status(
     directory: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="The project's folder.")] = None,
     server: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Ask a running server instead.")] = None,
     as_json: _cli_accuracy.AsJson = False,
+    tls: _cli_client.Tls = False,
+    tls_ca: _cli_client.TlsCa = None,
 ) -> None:
     """Show what is done, what is waiting and what was set aside."""
     if directory is not None and server is None:
@@ -127,9 +136,7 @@ def status(
 
         current = Project(directory).status()
     elif server is not None and directory is None:
-        from landstream._client import Client
-
-        with Client(server) as client:
+        with _cli_client.connect(server, tls, tls_ca) as client:
             current = client.status()
     else:
         raise ConfigError("give either a project's folder or --server")
@@ -139,6 +146,9 @@ def status(
         if as_json
         else "\n".join(_summary(current) + _problems(current) + stopped)
     )
+
+
+app.add_typer(_cli_client.app, name="client")
 
 
 @app.command()
@@ -157,8 +167,8 @@ def export(
 ) -> None:
     """Write one layer of one year's map."""
     from landstream.common.config import Folder
+    from landstream.common.maps import Maps
     from landstream.services.products import export as exporting
-    from landstream.services.products.maps import Maps
 
     maps = Maps.open(Folder.of(directory))
     if layer.startswith(("season_", "week_")):
@@ -209,17 +219,33 @@ def verify(directory: Directory, inline: Inline = False) -> None:
         )
 
 
+def _drain_on_signals() -> None:
+    """The first signal lets the tasks in flight end. A second one does not wait."""
+    from landstream.actors.execution import DRAINING
+
+    def drain(*_: object) -> None:
+        if DRAINING.is_set():
+            raise KeyboardInterrupt
+        DRAINING.set()
+
+    signal.signal(signal.SIGTERM, drain)
+    signal.signal(signal.SIGINT, drain)
+
+
 def _summary(current: "Status") -> list[str]:
     scenes = current.scenes
     return [
         f"Scenes: {scenes.done} done, {scenes.waiting} waiting, {scenes.quarantined} quarantined.",
         *(f"{each.year}  {each.record:<12}  last scene {each.last_scene:%Y-%m-%d}" for each in current.records),
         "The maps are up to date." if current.up_to_date else "The maps are not up to date.",
+        *([f"The oldest input that they lack has waited {current.lag_seconds:.0f} s."] * (current.lag_seconds >= 1)),
+        *([f"Last seen at {current.activity}."] if current.activity else []),
     ]
 
 
 def _problems(current: "Status") -> list[str]:
-    lines = [f"quarantined: {entry.path}: {entry.cause}" for entry in current.quarantine]
+    lines = [f"warning: {warning}" for warning in current.warnings]
+    lines += [f"quarantined: {entry.path}: {entry.cause}" for entry in current.quarantine]
     lines += [f"waiting for its mask: {path}" for path in current.unpaired]
     lines += [f"{path}: {outcome}" for path, outcome in current.outcomes]
     return lines[:_LISTED] + [f"and {len(lines) - _LISTED} more"] * (len(lines) > _LISTED)

@@ -26,11 +26,12 @@ def export_composite(folder: Folder, maps: Maps, year: int | str, name: str, pat
     if not digits.isdecimal() or int(digits) not in (SEASONS if kind == "season" else WEEKS):
         raise ConfigError(f"there is no composite {name!r}; they are season_1 to season_16 and week_1 to week_52")
     record, grid, calendar = maps.year(year), maps.catalogue.grid, maps.catalogue.calendar
-    calls = season_step(load_config(folder).settings, int(digits), ()).calls
+    config = load_config(folder)
+    calls = season_step(config.settings, int(digits), ()).calls
     period = (season_period if kind == "season" else week_period)(int(digits), record.year, calendar)
     if kind == "week":
         calls = (*calls[:-1], Call("compositing.c3s.week", {"calendar": calendar}))
-    executor = InlineExecutor(folder)
+    executor = InlineExecutor(config.folder)
 
     with open_ledger(folder.ledger) as ledger:
         spectral = Archive(ledger, calendar).bands({calendar.year_of(period[0]), record.year})

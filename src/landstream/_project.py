@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from landstream._console import showing_progress
-from landstream.actors.engines import inline_engine, ray_engine
-from landstream.common import discovery
+from landstream.actors.engines import engine_for
 from landstream.common.config import Config, Folder, load_config
 from landstream.common.errors import ConfigError
 from landstream.common.files import exclusive
+from landstream.common.inbox import Inbox
 from landstream.common.ledger import Ledger, facts, open_ledger
-from landstream.common.scenes import SceneFile, feeds_of
-from landstream.common.status import Status, needs_update, read_status
+from landstream.common.scenes import feeds_of
+from landstream.common.status import Status, read_status
 
 if TYPE_CHECKING:
     import xarray
@@ -35,13 +35,12 @@ def sole_writer(folder: Folder) -> AbstractContextManager[None]:
     return exclusive(folder.state / "run.lock", f"{folder.root}: another run or serve is working on this project")
 
 
-def _check_inputs(config: Config, ledger: Ledger, files: list[SceneFile]) -> None:
+def _check_inputs(config: Config, ledger: Ledger, inbox: Inbox) -> None:
     """Mistakes that can be found before Ray is started."""
     from landstream.actors.ancillary import check_present
 
-    fed = {file.feed.name for file in files} | {feed for feed, _ in ledger.scenes.layer_files()}
     for feed in feeds_of(config.settings.source):
-        if feed.name not in fed:
+        if not (inbox.has_files(feed.name) or ledger.scenes.has_layers(feed.name)):
             kind = "mask" if feed.masks else "scene"
             raise ConfigError(f"{config.folder.config}: no {kind} file matches {feed.pattern!r}")
     check_present(config.folder, ledger, config.ancillary_files())
@@ -56,34 +55,32 @@ class Project:
     def __repr__(self) -> str:
         return f"Project({str(self._folder.root)!r})"
 
-    def run(self, *, inline: bool = False, progress: bool = False) -> RunReport:
-        """Bring the maps up to date: on an embedded Ray, or in this process if `inline`."""
+    def run(self, *, inline: bool = False, progress: bool = False, address: str | None = None) -> RunReport:
+        """Bring the maps up to date: on an embedded Ray, on the cluster at `address`, or `inline` in this process."""
         config = load_config(self._folder)
         with sole_writer(self._folder):
-            files = discovery.scan(config)
+            inbox = Inbox(config)
+            inbox.retry_transient()
             with open_ledger(self._folder.ledger) as ledger:
-                known = ledger.scenes.files()
-                records = (known.get((file.feed.name, file.name)) for file in files)
-                if not needs_update(config, ledger, files) and not any(r and r.is_worth_retrying for r in records):
+                if inbox.is_empty() and not inbox.has_work(ledger):
                     return RunReport(0, 0, {})
-                _check_inputs(config, ledger, files)
+                _check_inputs(config, ledger, inbox)
                 last_run = ledger.database.get(facts.RUN) or 0
             with ExitStack() as stack:
                 if progress:
                     stack.enter_context(showing_progress(self._folder))
-                update = inline_engine(config) if inline else stack.enter_context(ray_engine(config))
-                update(config, files, (), False)
+                stack.enter_context(engine_for(config, inline, address)).update(config, inbox.everything())
             with open_ledger(self._folder.ledger) as ledger:
                 work = ledger.results.work(last_run)
         return RunReport(work.pop("ingest", 0), work.pop("quarantine", 0), work)
 
     def status(self) -> Status:
         """Scene counts, mapped years, and whether a run has anything left to do."""
-        return read_status(load_config(self._folder))
+        return read_status(Inbox(load_config(self._folder)))
 
     def open(self) -> "xarray.Dataset":
         """Every layer over (year, row, column), read only when its values are used."""
+        from landstream.common.maps import Maps
         from landstream.services.products.dataset import open_dataset
-        from landstream.services.products.maps import Maps
 
         return open_dataset(Maps.open(self._folder))

@@ -1,71 +1,96 @@
-"""Keeping a project up to date for as long as the process lives."""
+"""Keeping a project up to date, and answering for it, for as long as the process lives."""
 
-import time
-from contextlib import ExitStack
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 
-from landstream._console import say
+from landstream._log import Log
 from landstream._project import sole_writer
-from landstream.actors.engines import Update, inline_engine, ray_engine
-from landstream.common import discovery
-from landstream.common.config import Config, Folder, load_config
+from landstream._watcher import Watcher
+from landstream.actors.engines import engine_for
+from landstream.actors.execution import DRAINING
+from landstream.common.config import Folder, load_config
 from landstream.common.errors import LandstreamError
-from landstream.common.hashing import fingerprint
-from landstream.common.ledger import open_ledger
-from landstream.common.status import configuration_stamp, read_status
+from landstream.common.inbox import Inbox
+from landstream.services.gateway.access import Access
 
-_RETRY_AFTER_S = 60
-
-
-class Watcher:
-    """Polls the sources, which also works on network mounts. A file is read once it looks the same twice running."""
-
-    def __init__(self, config: Config, update: Update) -> None:
-        self.config, self._update = config, update
-        self._seen: dict[str, str] = {}
-        self._attempted = ""
-        self._retry_at = float("inf")
-        self._last_message = ""
-
-    def poll(self) -> None:
-        try:
-            self.config = load_config(self.config.folder)
-            self._update_if_due()
-        except Exception as error:  # A mount that drops for a moment must not end a server that runs for years.
-            self._retry_at = min(self._retry_at, time.monotonic() + _RETRY_AFTER_S)
-            self._report(f"waiting: {error if isinstance(error, LandstreamError) else repr(error)}")
-
-    def _update_if_due(self) -> None:
-        files = discovery.scan(self.config)
-        with open_ledger(self.config.folder.ledger) as ledger:
-            pending = discovery.pending(self.config, files, ledger.scenes.files())
-            outlived = ledger.scenes.outlived({(file.feed.name, file.name) for file in files})
-        unsettled = {file.name for file in pending if self._seen.get(file.name) != file.signature}
-        self._seen = {file.name: file.signature for file in pending}
-        ready = [(file.name, file.signature) for file in pending if file.name not in unsettled]
-        attempt = fingerprint(configuration_stamp(self.config), ready, outlived)
-        if (unsettled and not ready) or (attempt == self._attempted and time.monotonic() < self._retry_at):
-            return
-        self._attempted, self._retry_at = attempt, float("inf")
-        self._update(self.config, files, unsettled, True)
-        status = read_status(self.config)
-        last = status.records[-1].last_scene
-        self._report(f"{status.scenes.done} scenes to {last:%Y-%m-%d}, {status.scenes.quarantined} in quarantine")
-
-    def _report(self, message: str) -> None:
-        if message != self._last_message:
-            say(f"{time.strftime('%Y-%m-%dT%H:%M:%S')} {message}")
-        self._last_message = message
+_CHORE_INTERVAL_S = 1.0
+_LONGEST_NAP_S = 0.2
+_SWITCH_INTERVAL_S = 0.0005
 
 
-def serve(folder: Folder, port: int, inline: bool) -> None:
-    config = load_config(folder)
+@dataclass(frozen=True)
+class Options:
+    access: Access
+    port: int
+    web_port: int | None
+    inline: bool
+    address: str | None
+    log_json: bool
+
+
+@contextmanager
+def _repeating(chore: Callable[[], object], seconds: Callable[[], float]) -> Iterator[None]:
+    stop = threading.Event()
+
+    def repeat() -> None:
+        while not stop.is_set():
+            with suppress(LandstreamError, OSError):  # The watcher meets the same trouble, and reports it.
+                chore()
+            stop.wait(seconds())
+
+    threading.Thread(target=repeat, daemon=True).start()
+    try:
+        yield
+    finally:
+        stop.set()
+
+
+def _rest(inbox: Inbox) -> None:
+    """Until the next poll, or until a scene is submitted or the server is told to stop."""
+    left = inbox.config.settings.runtime.poll_seconds
+    while left > 0 and not DRAINING.is_set() and not inbox.roused.wait(min(left, _LONGEST_NAP_S)):
+        left -= _LONGEST_NAP_S
+    inbox.roused.clear()
+
+
+def serve(folder: Folder, options: Options) -> None:
+    config, access, log = load_config(folder), options.access, Log(folder, options.log_json)
     with sole_writer(folder), ExitStack() as stack:
+        inbox = Inbox(config)
+        log.catch_up()
         # Ray comes first: starting it forks, which is not safe once gRPC is running.
-        watcher = Watcher(config, inline_engine(config) if inline else stack.enter_context(ray_engine(config)))
+        engine = stack.enter_context(engine_for(config, options.inline, options.address, monitored=True))
         from landstream.services.gateway.server import serving
+        from landstream.services.gateway.web import serving_map
 
-        address = stack.enter_context(serving(lambda: watcher.config, port))
-        print(f"gRPC on {address}", flush=True)
-        while True:
-            watcher.poll()
-            time.sleep(watcher.config.settings.runtime.poll_seconds)
+        # A call waits this long for its turn whenever the watcher is busy.
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        port = stack.enter_context(serving(inbox, access, options.port))
+        beside = [port + 1] * (0 < options.port < 65535)
+        page = stack.enter_context(
+            serving_map(inbox, access, [*beside, 0] if options.web_port is None else [options.web_port])
+        )
+        lines = [f"gRPC on {access.address(port)}", f"web map on {page}"]
+        if shown := engine.monitoring:
+            lines += [f"Ray dashboard on {shown.dashboard}", f"metrics on {shown.metrics}"]
+            lines += [f"their token is in {shown.token_file}"]
+        print("\n".join(lines), flush=True)
+
+        def chores() -> None:
+            # Files that come during a long update are then settled by its end.
+            inbox.look()
+            log.catch_up()
+            if engine.sample_metrics:
+                engine.sample_metrics(inbox)
+
+        watcher = Watcher(inbox, engine, log)
+        log.write("started", str(folder.root))
+        with _repeating(chores, lambda: _CHORE_INTERVAL_S):
+            while not DRAINING.is_set():
+                if not watcher.poll():
+                    _rest(inbox)
+        log.catch_up()
+        log.write("stopped", str(folder.root))

@@ -8,6 +8,7 @@ from landstream.common import discovery
 from landstream.common.config import Folder, load_config
 from landstream.common.errors import StoreError
 from landstream.common.ledger import open_ledger
+from landstream.common.ledger.ownership import claim_store
 from landstream.common.ledger.upkeep import Upkeep
 
 
@@ -21,11 +22,12 @@ class Findings:
 
 
 def verify_project(directory: Path, inline: bool) -> Findings:
-    folder = Folder.of(directory)
-    present = {(file.feed.name, file.name) for file in discovery.scan(load_config(folder))}
+    config = load_config(Folder.of(directory))
+    folder, present = config.folder, set(map(discovery.key_of, discovery.scan(config)))
     with sole_writer(folder), open_ledger(folder.ledger, write=True) as ledger:
         if (verdict := ledger.database.execute("PRAGMA integrity_check")[0][0]) != "ok":
             raise StoreError(f"{folder.ledger}: it is damaged ({verdict}); restore it from a backup")
+        claim_store(folder, ledger.database)
         upkeep = Upkeep(ledger.database, folder.store)
         in_use = upkeep.in_use()
         damaged = [digest for digest in sorted(in_use) if not upkeep.is_sound(digest)]

@@ -16,10 +16,11 @@ from landstream import Project
 from landstream.actors.embedded_ray import embedded_ray, private_home
 from landstream.actors.host import Failure
 from landstream.common.config import Folder, load_config
-from landstream.common.discovery import scan
+from landstream.common.inbox import Inbox
 from landstream.common.job import Call, Task
 from landstream.common.ledger import open_ledger
-from support import assert_same_maps, command, layers, wait_until
+from operations.harness import assert_only_loopback, strace
+from support import assert_same_maps, command, has_only_loopback, layers, wait_until
 
 pytestmark = pytest.mark.ray
 
@@ -36,25 +37,16 @@ def test_the_private_home_stops_rays_search_for_a_cloud_vendor(tmp_path, monkeyp
     assert asked
 
 
-def _has_only_loopback():
-    return [line.split(":")[0].strip() for line in Path("/proc/net/dev").read_text().splitlines()[2:]] == ["lo"]
-
-
 @pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
 def test_ray_uses_loopback_only_with_no_help_from_the_environment(world, tmp_path):
-    if not _has_only_loopback():
+    if not has_only_loopback():
         pytest.skip("runs only where a stray request cannot leave the machine")
     world.project(tmp_path, world.moments[:2])
     (tmp_path / "home").mkdir()
     environment = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")}
-    trace = ["strace", "-f", "--seccomp-bpf", "-e", "trace=bind,connect,sendto", "-o", tmp_path / "trace"]
-    subprocess.run(trace + command("run", tmp_path), env=environment | {"HOME": str(tmp_path / "home")}, check=True)
-    calls = re.findall(
-        r'(bind|connect|sendto)\(.*?sin6?_port=htons\((\d+)\).*?(?:inet_addr\(|AF_INET6, )"([^"]+)"',
-        (tmp_path / "trace").read_text(),
-    )
-    assert {"bind", "connect"} <= {call for call, _, _ in calls}
-    assert {call for call in calls if call[2] not in ("127.0.0.1", "::1", "::ffff:127.0.0.1")} == set()
+    traced = strace(tmp_path / "trace") + command("run", tmp_path)
+    subprocess.run(traced, env=environment | {"HOME": str(tmp_path / "home")}, check=True)
+    assert_only_loopback(tmp_path / "trace")
     assert not list((tmp_path / "home").glob(".ray*"))
 
 
@@ -67,7 +59,7 @@ def ray(tmp_path_factory):
 
 
 def test_the_maps_survive_the_death_of_each_kind_of_actor(ray, world, mapped, tmp_path):
-    from landstream.actors.engines import ray_engine
+    from landstream.actors.engines import engine_for
 
     project = world.project(tmp_path, runtime={"workers": 2})
     config = load_config(Folder.of(tmp_path))
@@ -79,8 +71,8 @@ def test_the_maps_survive_the_death_of_each_kind_of_actor(ray, world, mapped, tm
         with open_ledger(config.folder.ledger) as ledger:
             return ledger.results.work(0)
 
-    with ray_engine(config) as update:
-        worker = threading.Thread(target=update, args=(config, scan(config), (), False))
+    with engine_for(config, inline=False) as engine:
+        worker = threading.Thread(target=engine.update, args=(config, Inbox(config).everything()))
         worker.start()
         for step, role in [("ingest", "service-host-0"), ("slots", "coordinator"), ("probabilities", "stratum-models")]:
             wait_until(lambda step=step: work().get(step, 0) > 2)
@@ -116,7 +108,7 @@ def run_on_mocks(ray, path, tasks, budget):
 
     ray.cloudpickle.register_pickle_by_value(sys.modules[__name__])
     hosts = [ray.remote(MockHost).options(num_cpus=0, max_restarts=-1).remote(path) for _ in range(2)]
-    return dict(RayExecutor(hosts, budget).run(enumerate(tasks)))
+    return dict(RayExecutor({"general": hosts}, budget).run(enumerate(tasks)))
 
 
 def test_tables_cross_the_object_store_within_the_budget(ray, tmp_path):

@@ -14,8 +14,8 @@ from landstream.actors.execution import InlineExecutor, Reporter
 from landstream.actors.intake import Intake
 from landstream.common.arrays import NODATA
 from landstream.common.config import Folder, load_config
-from landstream.common.discovery import scan
 from landstream.common.grid import Window
+from landstream.common.inbox import Inbox
 from landstream.common.job import Job, Key, Task
 from landstream.common.ledger import facts, open_ledger
 from landstream.common.lookup import read_table
@@ -49,9 +49,10 @@ def ingest(root, products=(), **settings):
     config = load_config(Folder.of(root))
     config.folder.state.mkdir(exist_ok=True)
     with open_ledger(config.folder.ledger, write=True) as ledger:
-        intake = Intake(config, scan(config), ledger, InlineExecutor(config.folder), Reporter(ledger, 1))
-        arrivals = intake.probe(set())
+        intake = Intake(config, ledger, InlineExecutor(config.folder), Reporter(ledger, 1))
+        arrivals = intake.probe(Inbox(config).everything())
         if grid := intake.grid(arrivals):
+            intake.pin(grid)
             intake.ingest(arrivals, grid)
     return len(arrivals)
 
@@ -61,7 +62,7 @@ def stored(root):
     folder, found, names = Folder.of(root), {}, set()
     with open_ledger(folder.ledger) as ledger:
         grid = ledger.database.get(facts.GRID).grid
-        for tile in ledger.scenes.tiles():
+        for tile in ledger.tiles.reached():
             task = Task((), grid, Key(0, *tile), observed=ledger.scenes.observed(tile, datetime.min, datetime.max))
             for seen in observations(Job(task, folder, None)):
                 names.add(seen.name)

@@ -5,14 +5,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from landstream.common.ledger.database import Database, connect
+from landstream.common.ledger.events import Events
+from landstream.common.ledger.files import Files
 from landstream.common.ledger.results import Results
 from landstream.common.ledger.scenes import Scenes
+from landstream.common.ledger.tiles import Tiles
 
 
 class Ledger:
     def __init__(self, database: Database) -> None:
         self.database = database
-        self.scenes = Scenes(database)
+        self.files = Files(database)
+        self.scenes = Scenes(database, self.files)
+        self.tiles = Tiles(database)
+        self.events = Events(database)
         self.results = Results(database)
 
 

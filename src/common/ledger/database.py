@@ -24,11 +24,12 @@ CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 
 CREATE TABLE files (
     feed TEXT, name TEXT, signature TEXT NOT NULL, settings TEXT NOT NULL, digest TEXT NOT NULL, error TEXT,
-    note TEXT, pairing TEXT,
+    note TEXT, pairing TEXT, paired_from TEXT, paired_until TEXT, present INTEGER NOT NULL,
     PRIMARY KEY (feed, name)
 ) WITHOUT ROWID;
-
 CREATE INDEX files_by_digest ON files (digest);
+CREATE INDEX files_by_pairing ON files (paired_until) WHERE paired_until IS NOT NULL;
+CREATE INDEX remarkable_files ON files (present) WHERE coalesce(error, note) IS NOT NULL;
 
 CREATE TABLE layers (
     id INTEGER PRIMARY KEY, feed TEXT NOT NULL, name TEXT NOT NULL, content TEXT NOT NULL, time TEXT NOT NULL,
@@ -41,6 +42,12 @@ CREATE TABLE layers (
 );
 CREATE INDEX layers_by_time ON layers (time);
 CREATE INDEX layers_by_file ON layers (feed, name);
+CREATE INDEX waiting_layers ON layers (time) WHERE standing = 'waiting';
+-- Each day's layers summed up, so that no update or status reads them all.
+CREATE TABLE days (
+    day TEXT PRIMARY KEY, acquisitions INTEGER NOT NULL, roles TEXT NOT NULL, platforms TEXT NOT NULL,
+    idle_masks TEXT NOT NULL
+) WITHOUT ROWID;
 
 CREATE TABLE observations (
     row INTEGER, col INTEGER, time TEXT, layer INTEGER, digest TEXT NOT NULL,
@@ -48,6 +55,13 @@ CREATE TABLE observations (
 ) WITHOUT ROWID;
 CREATE INDEX observations_by_layer ON observations (layer);
 CREATE TABLE tiles (row INTEGER, col INTEGER, PRIMARY KEY (row, col)) WITHOUT ROWID;
+CREATE TABLE faults (
+    row INTEGER, col INTEGER, feed TEXT, name TEXT, cause TEXT NOT NULL, PRIMARY KEY (row, col, feed, name)
+) WITHOUT ROWID;
+CREATE INDEX faults_by_file ON faults (feed, name);
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY, at REAL NOT NULL, kind TEXT NOT NULL, subject TEXT NOT NULL, detail TEXT NOT NULL
+);
 
 CREATE TABLE results (
     step TEXT, year INTEGER, row INTEGER, col INTEGER, stratum INTEGER,
@@ -56,22 +70,26 @@ CREATE TABLE results (
 ) WITHOUT ROWID;
 -- The results behind the catalogue. Readers see these, so a map is never part old and part new.
 CREATE TABLE published (
-    step TEXT, year INTEGER, row INTEGER, col INTEGER, digest TEXT NOT NULL, PRIMARY KEY (step, year, row, col)
+    step TEXT, year INTEGER, row INTEGER, col INTEGER, digest TEXT NOT NULL, PRIMARY KEY (row, col, step, year)
 ) WITHOUT ROWID;
 CREATE TABLE steps (step TEXT PRIMARY KEY, recipe TEXT NOT NULL, extent TEXT NOT NULL) WITHOUT ROWID;
 CREATE TABLE work (run INTEGER, step TEXT, count INTEGER NOT NULL, PRIMARY KEY (run, step)) WITHOUT ROWID;
 
 -- What has changed since the maps were last up to date. An update looks no further than these.
-CREATE TABLE changed_observations (row INTEGER, col INTEGER, time TEXT, PRIMARY KEY (row, col, time)) WITHOUT ROWID;
+CREATE TABLE changed_observations (
+    row INTEGER, col INTEGER, time TEXT, at REAL NOT NULL, PRIMARY KEY (row, col, time)
+) WITHOUT ROWID;
 CREATE TABLE changed_results (
     step TEXT, year INTEGER, row INTEGER, col INTEGER, PRIMARY KEY (step, year, row, col)
 ) WITHOUT ROWID;
 
 -- Stored tables that lost a use, and when. Readers may still have them open, so they are collected later.
 CREATE TABLE released (digest TEXT PRIMARY KEY, at REAL NOT NULL) WITHOUT ROWID;
+CREATE INDEX released_by_time ON released (at);
+CREATE INDEX published_by_digest ON published (digest);
 CREATE INDEX results_by_digest ON results (digest);
 CREATE INDEX observations_by_digest ON observations (digest);
-{"".join(map(_RELEASE.format, ("results", "observations")))}
+{"".join(map(_RELEASE.format, ("results", "observations", "published")))}
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """

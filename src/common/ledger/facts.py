@@ -19,15 +19,30 @@ class Progress:
     stage: str
     done: int
     total: int
+    service: str = ""
 
 
+@dataclass(frozen=True)
+class PinnedStore:
+    location: str | None
+    """As `runtime.store` writes it."""
+    owner: str
+    """The project's mark, which the store carries too."""
+
+
+STORE = Fact("store", PinnedStore)
 GRID = Fact("grid", PinnedGrid)
 CATALOGUE = Fact("catalogue", Catalogue)
+EDITION = Fact("edition", int)
+"""Counts the updates that changed the maps."""
 RUN = Fact("run", int)
 PROGRESS = Fact("progress", Progress)
 FEEDS = Fact("feeds", str)
 """A fingerprint of the sources under which the layers' standing was worked out."""
-SETTLED = Fact("settled", str)
-"""A fingerprint of the configuration for which the maps are complete. Absent while an update is unfinished."""
+BUILT_FOR = Fact("built for", str)
+"""A fingerprint of the configuration under which the maps were last whole."""
+UNFINISHED_SINCE = Fact("unfinished since", float)
+"""When the first update began that the maps do not yet show."""
+WARNINGS = Fact("warnings", tuple[str, ...])
 ERROR = Fact("error", str)
 """Why the last update stopped."""

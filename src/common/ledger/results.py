@@ -46,6 +46,9 @@ class Results:
         query = "SELECT digest FROM results WHERE step = ? AND digest != '' ORDER BY year, row, col, stratum"
         return [digest for (digest,) in self._database.execute(query, step)]
 
+    def has_content(self, step: str) -> bool:
+        return bool(self._database.execute("SELECT 1 FROM results WHERE step = ? AND digest != '' LIMIT 1", step))
+
     def record(self, step: str, result: Result, fingerprint: str, run: int) -> None:
         """A result whose content is what it was before sets off no further work."""
         with self._database.transaction():
@@ -68,21 +71,32 @@ class Results:
         rows = self._database.execute("SELECT year, row, col FROM changed_results WHERE step = ?", step)
         return [Key(*row) for row in rows]
 
-    def published(self) -> dict[tuple[str, int, Tile], str]:
-        rows = self._database.execute("SELECT step, year, row, col, digest FROM published")
+    def published(self, tiles: Iterable[Tile] | None = None) -> dict[tuple[str, int, Tile], str]:
+        query, execute = "SELECT step, year, row, col, digest FROM published", self._database.execute
+        some = (row for tile in tiles or () for row in execute(f"{query} WHERE row = ? AND col = ?", *tile))
+        rows = execute(query) if tiles is None else some
         return {(step, year, Tile(row, col)): digest for step, year, row, col, digest in rows}
 
-    def publish(self, steps: Collection[str], afresh: bool) -> None:
-        """Show readers the current results of `steps`, and forget what changed.
+    def publish(self, steps: Collection[str], afresh: bool) -> dict[Tile, list[int]]:
+        """Show readers the current results of `steps`, and forget what changed. Returns each tile's changed years.
 
         Unless `afresh`, only changes are copied.
         """
-        changed = "" if afresh else "AND (step, year, row, col) IN (SELECT * FROM changed_results)"
-        self._database.execute(f"DELETE FROM published WHERE true {changed}")
-        current = f"SELECT step, year, row, col, digest FROM results WHERE step = ? AND digest != '' {changed}"
-        self._database.execute_many(f"INSERT INTO published {current}", [(step,) for step in steps])
+        changes = [(step, *key[:3]) for step in steps for key in self.changed(step)]
+        current = "INSERT INTO published SELECT step, year, row, col, digest FROM results WHERE digest != '' AND"
+        if afresh:
+            self._database.execute("DELETE FROM published")
+            self._database.execute_many(f"{current} step = ?", [(step,) for step in steps])
+        else:
+            place = "step = ? AND year = ? AND row = ? AND col = ?"
+            self._database.execute_many(f"DELETE FROM published WHERE {place}", changes)
+            self._database.execute_many(f"{current} {place}", changes)
         self._database.execute("DELETE FROM changed_results")
         self._database.execute("DELETE FROM changed_observations")
+        years: dict[Tile, list[int]] = {}
+        for row, col, year in sorted({(row, col, year) for _, year, row, col in changes}):
+            years.setdefault(Tile(row, col), []).append(year)
+        return years
 
     def definition(self, step: str) -> tuple[str, str]:
         """Fingerprints of how and where a step was last brought up to date."""

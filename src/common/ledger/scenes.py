@@ -1,46 +1,17 @@
-"""The ledger's record of scene files, their layers, and the layers' tiles."""
+"""The ledger's record of the scene files' layers, and of the layers' tiles."""
 
-from collections.abc import Container, Iterable, Mapping
+import json
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-from pydantic import TypeAdapter
-
 from landstream.common.grid import Tile
-from landstream.common.hashing import fingerprint
 from landstream.common.ledger.database import Database
-from landstream.common.ledger.standing import ACTIVE, WAITING, Entry, Standing, standings
-from landstream.common.pairing import Pairing
+from landstream.common.ledger.files import FileKey, FileRecord, Files
+from landstream.common.ledger.standing import ACTIVE, WAITING, Entry, Standing, idle_masks, standings
 from landstream.common.scenes import FLAG_ROLES, Feed, Layer, Observed, SceneFile
 
-_USED = f"standing = '{ACTIVE}' AND roles NOT IN {FLAG_ROLES}"
-_PAIRING = TypeAdapter(Pairing)
-INCOMPLETE = "incomplete"
-TRANSIENT = "in quarantine for a cause that may pass, so the next run tries it again"
-
-
-class FileRecord(NamedTuple):
-    signature: str
-    settings: str
-    digest: str
-    error: str | None = None
-    """Why it is in quarantine."""
-    note: str | None = None
-    """An outcome that is no fault, such as `night`, or `incomplete: ` and what is missing."""
-    pairing: Pairing | None = None
-
-    @property
-    def is_incomplete(self) -> bool:
-        return (self.note or "").startswith(INCOMPLETE)
-
-    @property
-    def is_worth_retrying(self) -> bool:
-        return self.error is not None and self.note == TRANSIENT
-
-    @property
-    def content(self) -> str:
-        """Names all the bytes that its layers were made from."""
-        return fingerprint(self.digest, self.pairing.used) if self.pairing and self.pairing.used else self.digest
+USED = f"standing = '{ACTIVE}' AND roles NOT IN {FLAG_ROLES}"
 
 
 class StoredLayer(NamedTuple):
@@ -52,33 +23,27 @@ def _sortable(version: tuple[int, ...]) -> str:
     return ".".join(f"{part:016d}" for part in version)
 
 
+def _bounds(day: date) -> tuple[str, str]:
+    return day.isoformat(), (day + timedelta(1)).isoformat()
+
+
 class Scenes:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, files: Files) -> None:
+        self._database, self._files = database, files
 
-    def files(self) -> dict[tuple[str, str], FileRecord]:
-        """By feed and file name."""
-        rows = self._database.execute("SELECT feed, name, signature, settings, digest, error, note, pairing FROM files")
-        return {
-            (row[0], row[1]): FileRecord(*row[2:7])._replace(pairing=row[7] and _PAIRING.validate_json(row[7]))
-            for row in rows
-        }
-
-    def note_file(self, file: SceneFile, record: FileRecord) -> None:
-        pairing = _PAIRING.dump_json(record.pairing).decode() if record.pairing else None
-        query = "REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
-        self._database.execute(query, file.feed.name, file.name, *record[:-1], pairing)
-
-    def layer_files(self) -> set[tuple[str, str]]:
+    def layer_files(self) -> set[FileKey]:
         return set(self._database.execute("SELECT DISTINCT feed, name FROM layers"))
 
+    def has_layers(self, feed: str) -> bool:
+        return bool(self._database.execute("SELECT 1 FROM layers WHERE feed = ? LIMIT 1", feed))
+
+    def of_file(self, key: FileKey) -> list[tuple[datetime, str, str]]:
+        """The time, the platform and the standing of each of a file's layers."""
+        query = "SELECT time, overpass, standing FROM layers WHERE feed = ? AND name = ? ORDER BY time"
+        return [(datetime.fromisoformat(row[0]), row[1], row[2]) for row in self._database.execute(query, *key)]
+
     def add(
-        self,
-        file: SceneFile,
-        record: FileRecord,
-        layers: Iterable[StoredLayer],
-        feeds: Mapping[str, Feed],
-        present: Container[tuple[str, str]],
+        self, file: SceneFile, record: FileRecord, layers: Iterable[StoredLayer], feeds: Mapping[str, Feed]
     ) -> None:
         """Record a file's layers, in place of what the same file held for the same times.
 
@@ -88,7 +53,7 @@ class Scenes:
         with self._database.transaction():
             # The same bytes read under other settings may have had other times.
             days = self._remove("feed = ? AND name = ? AND content = ?", feed, file.name, record.content)
-            days |= self._forget_former_name(file, record, present)
+            days |= self._forget_former_name(file, record)
             stored = list(layers)
             for layer, _ in stored:
                 time, version = layer.time.isoformat(), _sortable(layer.version)
@@ -99,35 +64,40 @@ class Scenes:
                     *(time, feed, layer.footprint, version, layer.platform, layer.platform, record.content),
                 )
                 for rival, name, roles in rivals:
-                    if set(roles.split()) <= set(layer.roles) and (feed, name) not in present:
+                    if set(roles.split()) <= set(layer.roles) and not self._files.is_present((feed, name)):
                         self._remove("id = ?", rival)
-                        self._database.execute("DELETE FROM files WHERE feed = ? AND name = ?", feed, name)
+                        self._files.forget((feed, name))
             for layer, tiles in stored:
                 self._insert(file, record.content, layer, tiles)
-            self.note_file(file, record)
+            self._files.note((feed, file.name), record)
             self.reconcile(feeds, days)
 
-    def _forget_former_name(
-        self, file: SceneFile, record: FileRecord, present: Container[tuple[str, str]]
-    ) -> set[date]:
+    def _forget_former_name(self, file: SceneFile, record: FileRecord) -> set[date]:
         """A renamed file keeps its size and modification time. Its old name may have given it a wrong date."""
         feed, days = file.feed.name, set[date]()
         query = "SELECT name FROM files WHERE feed = ? AND digest = ? AND signature LIKE ?"
         for (name,) in self._database.execute(query, feed, record.digest, record.signature.rsplit(":", 1)[0] + ":%"):
-            if (feed, name) not in present:
+            if not self._files.is_present((feed, name)):
                 days |= self._remove("feed = ? AND name = ? AND content = ?", feed, name, record.content)
-                self._database.execute("DELETE FROM files WHERE feed = ? AND name = ?", feed, name)
+                self._files.forget((feed, name))
         return days
 
-    def outlived(self, present: Container[tuple[str, str]]) -> list[int]:
-        """The layers whose files have gone while a later file of the same acquisition and version has stayed."""
-        rows = self._database.execute(
-            "SELECT old.id, old.feed, old.name, new.name FROM layers old JOIN layers new "
+    def outlived(self, presence: Mapping[FileKey, bool]) -> list[int]:
+        """The layers whose files have now gone, while a later file of the same acquisition and version has stayed."""
+        query = (
+            "SELECT old.id, new.name FROM layers old JOIN layers new INDEXED BY layers_by_time "
             "USING (time, feed, footprint, version, overpass, roles) "
-            "WHERE new.id > old.id AND new.content != old.content AND NOT old.outlived"
+            "WHERE old.feed = ? AND old.name = ? AND NOT old.outlived "
+            "AND new.id > old.id AND new.content != old.content"
         )
         return sorted(
-            {layer for layer, feed, old, new in rows if (feed, old) not in present and (feed, new) in present}
+            {
+                layer
+                for (feed, name), is_present in presence.items()
+                if not is_present
+                for layer, later in self._database.execute(query, feed, name)
+                if presence.get((feed, later), self._files.is_present((feed, later)))
+            }
         )
 
     def demote(self, layers: Iterable[int]) -> None:
@@ -157,12 +127,12 @@ class Scenes:
         return {datetime.fromisoformat(time).date() for _, time in removed}
 
     def _mark_changed(self, layer: int) -> None:
-        query = "INSERT OR IGNORE INTO changed_observations SELECT row, col, time FROM observations WHERE layer = ?"
-        self._database.execute(query, layer)
+        changed = "SELECT row, col, time, strftime('%s') FROM observations WHERE layer = ?"
+        self._database.execute(f"INSERT OR IGNORE INTO changed_observations {changed}", layer)
 
     def clear(self) -> None:
         """Forget every scene, before ingesting them onto another grid."""
-        for table in ("files", "layers", "observations", "tiles", "results", "steps"):
+        for table in ("files", "layers", "days", "observations", "tiles", "faults", "results", "steps"):
             self._database.execute(f"DELETE FROM {table}")
 
     def reconcile(self, feeds: Mapping[str, Feed], days: Iterable[date] | None = None) -> None:
@@ -173,7 +143,7 @@ class Scenes:
             rows = self._database.execute(
                 "SELECT id, feed, content, time, platform, footprint, roles, version, "
                 "standing, overpass, source_rank, needs_mask FROM layers WHERE time >= ? AND time < ?",
-                *(day.isoformat(), (day + timedelta(1)).isoformat()),
+                *_bounds(day),
             )
             entries = [Entry(*row[:8])._replace(time=datetime.fromisoformat(row[3])) for row in rows]
             before = {row[0]: Standing(*row[8:]) for row in rows}
@@ -182,6 +152,18 @@ class Scenes:
                     query = "UPDATE layers SET standing = ?, overpass = ?, source_rank = ?, needs_mask = ? WHERE id = ?"
                     self._database.execute(query, *standing, identifier)
                     self._mark_changed(identifier)
+            self._sum_up(day, idle_masks(entries, feeds))
+
+    def _sum_up(self, day: date, masks: list[int]) -> None:
+        query = (
+            f"SELECT time, overpass, footprint, roles, has_pixels FROM layers WHERE time >= ? AND time < ? AND {USED}"
+        )
+        used = self._database.execute(query, *_bounds(day))
+        roles = {role for *_, listed, has_pixels in used if has_pixels for role in listed.split()} - set(FLAG_ROLES)
+        names = {self._database.execute("SELECT name FROM layers WHERE id = ?", mask)[0][0] for mask in masks}
+        lists = (json.dumps(sorted(each)) for each in (roles, {row[1] for row in used} - {""}, names))
+        acquisitions = len({row[:3] for row in used})
+        self._database.execute("REPLACE INTO days VALUES (?, ?, ?, ?, ?)", day.isoformat(), acquisitions, *lists)
 
     def observed(self, tile: Tile, start: datetime, end: datetime) -> list[Observed]:
         """A tile's layers in acquisition order, the best version first, with identical ones once."""
@@ -195,19 +177,6 @@ class Scenes:
         layers = (Observed(r[0], datetime.fromisoformat(r[1]), r[2], r[3], bool(r[4]), bool(r[5])) for r in rows)
         return list(dict.fromkeys(layers))
 
-    def changed(self) -> list[tuple[Tile, datetime]]:
-        rows = self._database.execute("SELECT row, col, time FROM changed_observations")
-        return [(Tile(row, col), datetime.fromisoformat(time)) for row, col, time in rows]
-
-    def has_changes(self, tile: Tile) -> bool:
-        return bool(
-            self._database.execute("SELECT 1 FROM changed_observations WHERE row = ? AND col = ? LIMIT 1", *tile)
-        )
-
-    def tiles(self) -> list[Tile]:
-        """Every tile that a scene has reached."""
-        return [Tile(*row) for row in self._database.execute("SELECT row, col FROM tiles ORDER BY row, col")]
-
     def first_time(self, start: datetime = datetime.min, end: datetime = datetime.max) -> datetime | None:
         return self._extreme_time("ASC", start, end)
 
@@ -215,33 +184,29 @@ class Scenes:
         return self._extreme_time("DESC", start, end)
 
     def _extreme_time(self, order: str, start: datetime, end: datetime) -> datetime | None:
-        query = f"SELECT time FROM layers WHERE time >= ? AND time < ? AND has_pixels AND {_USED}"
+        query = f"SELECT time FROM layers WHERE time >= ? AND time < ? AND has_pixels AND {USED}"
         rows = self._database.execute(f"{query} ORDER BY time {order} LIMIT 1", start.isoformat(), end.isoformat())
         return datetime.fromisoformat(rows[0][0]) if rows else None
 
+    def _of_days(self, column: str, start: datetime = datetime.min, end: datetime = datetime.max) -> set[str]:
+        query = f"SELECT DISTINCT {column} FROM days WHERE day >= ? AND day < ?"
+        rows = self._database.execute(query, start.date().isoformat(), end.date().isoformat())
+        return {word for (listed,) in rows for word in json.loads(listed)}
+
     def roles(self, start: datetime, end: datetime) -> set[str]:
-        """The bands of a period's scenes."""
-        query = f"SELECT DISTINCT roles FROM layers WHERE time >= ? AND time < ? AND has_pixels AND {_USED}"
-        rows = self._database.execute(query, start.isoformat(), end.isoformat())
-        return {role for (roles,) in rows for role in roles.split()} - set(FLAG_ROLES)
+        """The bands of the scenes in a period of whole days."""
+        return self._of_days("roles", start, end)
 
     def platforms(self) -> tuple[str, ...]:
-        query = f"SELECT DISTINCT overpass FROM layers WHERE overpass != '' AND {_USED} ORDER BY overpass"
-        return tuple(name for (name,) in self._database.execute(query))
+        return tuple(sorted(self._of_days("platforms")))
 
-    def tile_summary(self, tile: Tile) -> tuple[int, datetime | None]:
-        """How many overpasses have reached a tile, and when the last was."""
-        [(count, last)] = self._database.execute(
-            "SELECT COUNT(DISTINCT o.time || overpass), MAX(o.time) "
-            f"FROM observations o JOIN layers l ON l.id = o.layer WHERE row = ? AND col = ? AND {_USED}",
-            *tile,
-        )
-        return count, last and datetime.fromisoformat(last)
+    def idle_masks(self) -> list[str]:
+        """The files of masks that have no scene."""
+        return sorted(self._of_days("idle_masks"))
 
     def acquisitions(self) -> int:
         """How many scenes are in use. Duplicates, versions and the files of single bands count once."""
-        query = f"SELECT COUNT(*) FROM (SELECT DISTINCT time, overpass, footprint FROM layers WHERE {_USED})"
-        return int(self._database.execute(query)[0][0])
+        return int(self._database.execute("SELECT TOTAL(acquisitions) FROM days")[0][0])
 
     def waiting(self) -> list[str]:
         """A file's name for each acquisition that lacks its mask."""

@@ -66,3 +66,14 @@ def standings(entries: Sequence[Entry], feeds: Mapping[str, Feed]) -> dict[int, 
         named = [other.platform for other in current if other.time == entry.time and other.platform]
         found[entry.id] = Standing(standing, entry.platform or min(named, default=""), feed.rank, needs_mask)
     return found
+
+
+def idle_masks(entries: Sequence[Entry], feeds: Mapping[str, Feed]) -> list[int]:
+    """The ids of one day's masks that have no scene."""
+    current = [(entry, feeds[entry.feed]) for entry in entries if entry.feed in feeds]
+    scenes = [(feed.rank, entry.time) for entry, feed in current if not feed.masks]
+    return [
+        mask.id
+        for mask, feed in current
+        if feed.masks and not any(rank == feed.rank and same_acquisition(mask.time, time) for rank, time in scenes)
+    ]

@@ -12,6 +12,7 @@ from landstream.common.store import Store, blob_name
 
 GRACE_S = 3600
 """How long an export or an open dataset can go on reading superseded tiles."""
+_USERS = ("results", "observations", "published")
 _OURS = re.compile(r"[0-9a-f]{2}/([0-9a-f]{32}\.arrow|\.[0-9a-f]{32}\.partial)")
 
 
@@ -31,18 +32,16 @@ class Upkeep:
         }
 
     def collect(self) -> None:
-        """Call this only when the current results are the published ones."""
-        due, surveyed = time.time() - GRACE_S, self._surveyed()
-        unused = " AND ".join(
-            f"NOT EXISTS (SELECT 1 FROM {t} WHERE digest = released.digest)" for t in ("results", "observations")
-        )
-        for (digest,) in self.database.execute(f"SELECT digest FROM released WHERE at < ? AND {unused}", due):
-            if digest not in surveyed:
-                self.store.blobs.delete(blob_name(digest))
+        """Delete the tables that lost their last use a while ago. It comes first in an update, to make room."""
+        due = time.time() - GRACE_S
+        unused = " AND ".join(f"NOT EXISTS (SELECT 1 FROM {t} WHERE digest = released.digest)" for t in _USERS)
+        found = self.database.execute(f"SELECT digest FROM released WHERE at < ? AND {unused}", due)
+        for digest in {digest for (digest,) in found} - self._surveyed() if found else ():
+            self.store.blobs.delete(blob_name(digest))
         self.database.execute("DELETE FROM released WHERE at < ?", due)
 
     def in_use(self) -> set[str]:
-        query = " UNION ".join(f"SELECT digest FROM {table}" for table in ("results", "observations", "published"))
+        query = " UNION ".join(f"SELECT digest FROM {table}" for table in _USERS)
         return {digest for (digest,) in self.database.execute(query) if digest} | self._surveyed()
 
     def is_sound(self, digest: str) -> bool:
@@ -67,7 +66,7 @@ class Upkeep:
         """
         files: set[tuple[str, str]] = set()
         with self.database.transaction():
-            self.database.put(facts.SETTLED, None)
+            self.database.put(facts.BUILT_FOR, None)
             self.database.execute("DELETE FROM facts WHERE name = 'survey series'")
             for digest in damaged:
                 self.database.execute(
@@ -76,7 +75,8 @@ class Upkeep:
                 self.database.execute("UPDATE results SET fingerprint = 'damaged' WHERE digest = ?", digest)
                 query = "SELECT feed, name FROM observations o JOIN layers l ON l.id = o.layer WHERE o.digest = ?"
                 files.update(self.database.execute(query, digest))
-            self.database.execute_many("DELETE FROM files WHERE feed = ? AND name = ?", list(files))
+            unread = "UPDATE files SET settings = '' WHERE feed = ? AND name = ?"
+            self.database.execute_many(unread, list(files))
         for digest in damaged:
             self.store.blobs.delete(blob_name(digest))
         return files

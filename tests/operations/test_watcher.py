@@ -1,0 +1,148 @@
+"""What is read when. The clock is the test's own."""
+
+import errno
+import shutil
+from unittest.mock import Mock
+
+import pytest
+
+from landstream import Project
+from landstream._log import Log
+from landstream._watcher import Watcher
+from landstream.actors.engines import engine_for
+from landstream.common.status import read_status
+from operations.harness import events_of, inbox_of, work_done
+from support import assert_same_maps, layers
+
+
+@pytest.fixture
+def watch(monkeypatch, tmp_path):
+    """Makes a function that lets some seconds pass, polls once, and returns the status."""
+    clock = Mock(now=1e9)
+    clock.time = clock.monotonic = lambda: clock.now
+    clock.thread_time = lambda: 0.0
+    for module in ("common.inbox", "_watcher"):
+        monkeypatch.setattr(f"landstream.{module}.time", clock)
+
+    def start():
+        inbox = inbox_of(tmp_path)
+        with engine_for(inbox.config, inline=True) as engine:
+            watcher = Watcher(inbox, engine, Log(inbox.config.folder, False))
+
+        def poll(seconds=1):
+            clock.now += seconds
+            watcher.poll()
+            return read_status(inbox)
+
+        return poll
+
+    return start
+
+
+def test_a_file_is_read_only_once_it_has_stopped_growing(world, watch, tmp_path):
+    world.project(tmp_path, world.moments[:3]).run(inline=True)
+    poll, (scene, mask) = watch(), world.files_of(world.moments[3])
+    whole = (world.root / scene).read_bytes()
+    world.deliver(tmp_path, [], [mask])
+    (tmp_path / "scenes/other_20200101.tif.part").write_bytes(whole[:100])
+    for size in range(1, 6):
+        (tmp_path / scene).write_bytes(whole[: len(whole) * size // 5])
+        status = poll()
+        assert (status.scenes.done, status.scenes.waiting, status.quarantine) == (3, 1, ())
+    assert (poll().scenes.done, poll().up_to_date) == (4, True)
+
+
+def test_a_transfer_that_pauses_is_taken_when_it_ends(world, mapped, watch, tmp_path):
+    project, scene = world.project(tmp_path), world.files_of(world.moments[3])[0]
+    (tmp_path / scene).write_bytes((world.root / scene).read_bytes()[:3000])
+    poll = watch()
+    assert poll().scenes.quarantined == 1
+    world.deliver(tmp_path, [], [scene])
+    poll()
+    assert (poll().up_to_date, poll().quarantine) == (True, ())
+    assert_same_maps(project, layers(Project(mapped)))
+
+
+def test_a_burst_makes_one_update_and_an_endless_one_is_not_waited_for(world, watch, tmp_path):
+    world.project(tmp_path, world.moments[:3]).run(inline=True)
+    poll, done = watch(), []
+    for moment in world.moments[3:20]:
+        world.deliver(tmp_path, [moment])
+        done.append(poll().scenes.done)
+    assert poll().up_to_date
+    assert done == [3] * 11 + [14] * 6
+    assert len(events_of(tmp_path, "maps_published")) == 3
+
+
+def test_a_new_scene_goes_ahead_of_a_backlog(world, mapped, watch, tmp_path):
+    *backlog, newest = world.moments
+    project = world.project(tmp_path, backlog[:6], runtime={"batch": 4})
+    project.run(inline=True)
+    world.deliver(tmp_path, backlog[6:])
+    poll = watch()
+    poll()
+    world.deliver(tmp_path, [newest])
+    poll()
+    status = poll()
+    assert (status.records[-1].last_scene, status.up_to_date) == (newest, False)
+    assert status.scenes.done < len(backlog) / 2
+    for _ in range(9):
+        status = poll()
+    assert status.up_to_date
+    assert len(events_of(tmp_path, "maps_published")) == 3
+    assert work_done(tmp_path)["ingest"] == 2 * len(world.moments)
+    assert_same_maps(project, layers(Project(mapped)))
+
+
+def test_a_first_backlog_gets_the_grid_of_all_its_scenes(world, watch, tmp_path):
+    project = world.project(tmp_path, world.moments[:4], runtime={"batch": 3}, grid={})
+    poll = watch()
+    assert [poll().up_to_date for _ in range(4)] == [False, False, False, True]
+    assert project.open()["class"].shape == (1, 40, 40)
+
+
+def test_a_mount_that_fails_or_vanishes_costs_nothing(world, watch, tmp_path, monkeypatch):
+    world.project(tmp_path, world.moments[:3]).run(inline=True)
+    poll, before = watch(), work_done(tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr("os.scandir", Mock(side_effect=OSError(errno.ESTALE, "Stale file handle")))
+        status = poll()
+        assert ("Stale file handle" in status.error, status.scenes.done) == (True, 3)
+    (tmp_path / "scenes").rename(tmp_path / "away")
+    assert (poll().up_to_date, poll().error) == (True, None)
+    (tmp_path / "away").rename(tmp_path / "scenes")
+    assert poll().up_to_date
+    assert work_done(tmp_path) == before
+
+
+def test_a_read_error_is_retried_after_a_while(world, watch, tmp_path, monkeypatch):
+    world.project(tmp_path, world.moments[:3]).run(inline=True)
+    world.deliver(tmp_path, world.moments[3:4])
+    poll = watch()
+    with monkeypatch.context() as patch:
+        patch.setattr("hashlib.file_digest", Mock(side_effect=OSError(errno.EIO, "Input/output error")))
+        for _ in range(30):
+            status = poll()
+    assert status.scenes.quarantined == 2
+    assert len(events_of(tmp_path, "scene_quarantined")) == 2 * 4
+    assert (poll(60).scenes.done, poll().quarantine) == (4, ())
+
+
+def test_it_waits_for_the_reference_year(world, watch, tmp_path):
+    world.project(tmp_path, world.moments[6:8])
+    poll = watch()
+    status = poll()
+    assert ("no scenes for the reference year" in status.error, status.scenes.done) == (True, 2)
+    world.deliver(tmp_path, world.moments[:2])
+    poll(0)
+    assert (poll().years, poll().error) == ([2020, 2021], None)
+
+
+def test_a_mask_without_a_scene_is_named(world, tmp_path):
+    project, (scene, mask) = world.project(tmp_path, world.moments[:3]), world.files_of(world.moments[3])
+    world.deliver(tmp_path, [], [mask])
+    project.run(inline=True)
+    assert project.status().outcomes == ((str(mask), "a mask with no scene of its date"),)
+    shutil.copy(world.root / scene, tmp_path / scene)
+    project.run(inline=True)
+    assert project.status().outcomes == ()

@@ -1,0 +1,117 @@
+"""The web map in Chromium."""
+
+import io
+import os
+import shutil
+
+import numpy as np
+import pytest
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+
+from landstream import Project
+from landstream.common.config import Folder
+from landstream.common.maps import Maps
+from operations.harness import gateway, inbox_of
+from support import layers
+
+MARKUP = '<img src=x onerror="document.title=1"><b>bold'
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+# No name is looked up, so the browser reaches only the addresses that the tests give it.
+OFFLINE += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        (pytest.fail if os.environ.get("LANDSTREAM_REQUIRE_DATA") else pytest.skip)("needs chromium")
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program, args=OFFLINE) as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    problems, contexts = [], []
+
+    def open_page(address, **options):
+        contexts.append(browser.new_context(viewport={"width": 1200, "height": 800}, **options))
+        page = contexts[-1].new_page()
+        page.on("pageerror", problems.append)
+        page.on("request", lambda request: request.url.startswith((address, "data:")) or problems.append(request.url))
+        page.goto(address)
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert problems == []
+
+
+def place_of(page, row, col):
+    box = page.locator(".class img").last.bounding_box()
+    return box["x"] + (col + 0.5) * box["width"] / 256, box["y"] + (row + 0.5) * box["height"] / 256
+
+
+def colour_at(page, row, col, layer="class", year=""):
+    expect(page.locator(f".{layer} img.leaflet-tile-loaded[src*='/{year}']")).to_have_count(1)
+    return Image.open(io.BytesIO(page.screenshot())).convert("RGB").getpixel(tuple(map(int, place_of(page, row, col))))
+
+
+def test_the_map_its_years_its_changes_and_a_pixel(visit, mapped, world):
+    maps, legend = layers(Project(mapped)), Maps.open(Folder.of(mapped)).catalogue.legend
+    colours = {entry.code: entry.rgb for entry in legend.entries}
+    cleared = np.argwhere((maps["change_year"][-1] == 2022) & (maps["class"][0] != maps["class"][-1]))
+    row, col = cleared[len(cleared) // 2].tolist()
+    classes = maps["class"][:, row, col].tolist()
+    with gateway(mapped, token="secret") as server:
+        page = visit(server.web, http_credentials={"username": "", "password": "secret"})
+        expect(page.locator("#state")).to_have_text("Up to date")
+        expect(page.locator("[data-layer=class] li")).to_have_text([entry.name for entry in legend.entries])
+        assert colour_at(page, row, col, year=2024) == colours[classes[-1]]
+
+        page.locator("#year").fill("0")
+        expect(page.locator("#record")).to_have_text("consolidated, last scene 2020-11-12")
+        assert colour_at(page, row, col, year=2020) == colours[classes[0]]
+
+        page.locator("#year").fill("4")
+        page.get_by_label("Year of change").check()
+        swatch = page.locator("[data-layer=change_year] li", has_text="2022").locator(".swatch")
+        expect(swatch).to_have_css("background-color", f"rgb{colour_at(page, row, col, 'change_year', 2024)}")
+
+        page.mouse.click(*place_of(page, row, col))
+        expect(page.locator("#place")).to_contain_text(f"Row {row}, column {col},")
+        expect(page.locator("#history .label")).to_have_text([legend.name_of(code) for code in classes])
+        expect(page.locator("#series circle")).to_have_count(len(world.moments))
+
+
+def test_it_follows_the_project_live_and_markup_stays_text(visit, world, tmp_path):
+    codes = np.unique(world.landscape.truth(2020))
+    quoted = MARKUP.replace('"', '""')
+    (tmp_path / "legend.csv").write_text("code,label\n" + "".join(f'{code},"{quoted} {code}"\n' for code in codes))
+    project = world.project(tmp_path, [], legend="legend.csv")
+    with gateway(tmp_path) as server:
+        page = visit(server.web)
+        expect(page.locator("#counts")).to_contain_text("0 scenes done")
+        world.deliver(tmp_path, world.moments[:3])
+        (tmp_path / f"scenes/{MARKUP}.tif").write_text("no image")
+        project.run(inline=True)
+        expect(page.locator("#stages")).to_contain_text("4 current")
+        expect(page.locator("#quarantine b")).to_have_text(f"scenes/{MARKUP}.tif")
+        expect(page.locator("[data-layer=class] li").first).to_have_text(f"{MARKUP} {codes[0]}")
+        plain = colour_at(page, 10, 10)
+        page.mouse.click(*place_of(page, 5, 5))
+        expect(page.locator("#history .label")).to_contain_text(MARKUP)
+        assert page.locator("#controls img, #pixel img, .key b, .label b").count() == 0
+        page.get_by_text("Close").click()
+
+        changed = world.project(tmp_path, world.moments[6:7], legend="legend.csv", change={"change_rate": 0.1})
+        server.inbox.follow(inbox_of(tmp_path).config)
+        expect(page.locator("#stages")).to_contain_text("4 stale")
+        assert colour_at(page, 10, 10) != plain
+        changed.run(inline=True)
+        expect(page.locator("#year-name")).to_have_text("2021")
+        expect(page.locator("#stages")).to_contain_text("4 current")
+    expect(page.locator("#state")).to_have_text("The server does not answer")
