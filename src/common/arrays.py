@@ -25,7 +25,18 @@ def as_float(values: Array) -> Array:
 
 def normalised_difference(first: Array, second: Array) -> Array:
     """(first - second) / (first + second) of two stored bands, as a stored index. NODATA where it is undefined."""
-    high, low = as_float(first), as_float(second)
-    total = high + low
-    total[total <= 0] = np.nan
-    return quantise(np.clip((high - low) / total, -1, 1) * SCALE)
+    from landstream.common import pixelwise
+
+    return pixelwise.normalised_difference(flat(first), flat(second)).reshape(first.shape)
+
+
+def flat(values: Array) -> Array:
+    """A contiguous, read-only view or copy. numba compiles a kernel again for each kind of array that it is given."""
+    view = np.ascontiguousarray(values).reshape(-1)
+    view.flags.writeable = False
+    return view
+
+
+def ceiling(kept: Array) -> Array:
+    """The minimum of this and a band is the band where `kept`, and NODATA elsewhere. That is faster than np.where."""
+    return np.asarray(np.int16(NODATA) - kept.view(np.int8))

@@ -3,16 +3,18 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import reduce
 from itertools import groupby
 
 import numpy as np
 
 from landstream.common.arrays import NODATA, Array, normalised_difference
 from landstream.common.dates import same_acquisition
+from landstream.common.grid import Window
 from landstream.common.job import Job
-from landstream.common.message import rasters_of
 from landstream.common.scenes import STATE, Observed
 from landstream.common.states import PRIORITY, UNIDENTIFIED, State, worse
+from landstream.common.store import Store
 
 UNCERTAINTY = "_uncertainty"
 """Ends the name of the column that holds a band's standard uncertainty."""
@@ -47,47 +49,52 @@ def measured_bands(roles: Collection[str]) -> list[str]:
     return sorted(bands | ({"ndvi"} if {"red", "nir"} <= bands else set()))
 
 
-def observations(job: Job, roles: Collection[str] | None = None) -> Iterator[Observation]:
-    """The job's observations in acquisition order, read one at a time. `roles` limits the bands that are read."""
+def observations(job: Job, roles: Collection[str] | None = None, window: Window | None = None) -> Iterator[Observation]:
+    """The job's observations in acquisition order, read one at a time.
+
+    `roles` limits the bands that are read, and `window`, which lies within the tile, the pixels.
+    """
     masks = [layer for layer in job.task.observed if layer.is_mask]
     scenes = [layer for layer in job.task.observed if not layer.is_mask]
     for (time, _), overpass in groupby(scenes, lambda layer: (layer.time, layer.platform)):
         views = []
         for rank, layers in groupby(overpass, lambda layer: layer.source_rank):
             own_masks = [mask for mask in masks if mask.source_rank == rank and same_acquisition(mask.time, time)]
-            views.append(_one_source(job, list(layers), own_masks, roles))
+            views.append(_one_source(job.store, window or job.window, list(layers), own_masks, roles))
         yield views[0] if len(views) == 1 else _best_of(views)
 
 
-def _one_source(job: Job, layers: list[Observed], masks: list[Observed], roles: Collection[str] | None) -> Observation:
+def _one_source(
+    store: Store, window: Window, layers: list[Observed], masks: list[Observed], roles: Collection[str] | None
+) -> Observation:
     """Layers come best version first, and each pixel of each band takes the first value that it finds."""
-    shape = job.window.shape
     columns = None if roles is None else {*roles, STATE}
     bands: dict[str, Array] = {}
-    flagged = np.full(shape, UNIDENTIFIED, np.uint8)
+    flagged = None
     for layer in layers:
-        for name, values in rasters_of(job.store.read(layer.digest, columns)).items():
-            if name == STATE:
-                undecided = (flagged == UNIDENTIFIED) | (flagged == State.INVALID)
-                flagged = np.where(undecided & (values != UNIDENTIFIED), values, flagged)
-            else:
+        for name, values in store.rasters(layer.digest, window, columns).items():
+            if name != STATE:
                 bands[name] = _filled(bands.get(name), values)
+            elif flagged is None:
+                flagged = values
+            else:
+                undecided = (flagged == UNIDENTIFIED) | (flagged == State.INVALID.value)
+                flagged = np.where(undecided & (values != UNIDENTIFIED), values, flagged)
     if "nir08" in bands:
         bands["nir"] = _filled(bands.get("nir"), bands["nir08"])
     if "red" in bands and "nir" in bands:
         bands["ndvi"] = _filled(bands.get("ndvi"), normalised_difference(bands["nir"], bands["red"]))
 
-    masked = np.full(shape, UNIDENTIFIED, np.uint8)
-    for mask in masks:
-        masked = worse(masked, rasters_of(job.store.read(mask.digest))[STATE])
-    state = worse(flagged, masked)
+    opinions = [store.rasters(mask.digest, window)[STATE] for mask in masks]
+    masked = reduce(worse, opinions) if opinions else np.full(window.shape, UNIDENTIFIED, np.uint8)
+    state = masked if flagged is None else worse(flagged, masked) if opinions else flagged
     unscreened = state == UNIDENTIFIED
-    valid = np.zeros(shape, bool)
+    valid = np.zeros(window.shape, bool)
     for values in bands.values():
         valid |= values != NODATA
     if layers[0].needs_mask:
         valid &= masked != UNIDENTIFIED
-    state = np.where(unscreened, np.uint8(State.CLEAR_LAND), state) * valid
+    state = (state * ~unscreened + np.uint8(State.CLEAR_LAND) * unscreened) * valid
     return Observation(layers[0].time, layers[0].platform, bands, state, unscreened & valid)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from landstream.common import deltas
 from landstream.common.arrays import Array
 from landstream.common.blobs import Blobs, blobs_at
 from landstream.common.errors import StoreError
@@ -18,6 +19,8 @@ from landstream.common.message import metadata_of, window_of
 
 _BATCH_ROWS = 64
 """Pixel rows in a record batch, so that a neighbour's halo is read without decompressing the whole tile."""
+_SPLIT = pa.struct([("low", pa.uint8()), ("high", pa.uint8())])
+"""How a message's int16 column is stored: see `deltas`. Each batch starts afresh."""
 
 
 def blob_name(digest: str) -> str:
@@ -35,7 +38,9 @@ class Store:
 
     def write(self, table: pa.Table) -> str:
         """Store a table and return its digest. Writing it again changes nothing."""
-        batch_size = _BATCH_ROWS * max(window_of(table).width, 1) if "window" in metadata_of(table) else None
+        batch_size = None
+        if "window" in metadata_of(table) and table.num_rows:
+            table, batch_size = _filtered(table), _BATCH_ROWS * window_of(table).width
         sink = io.BytesIO()
         options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
         with pa.ipc.new_file(sink, table.schema, options=options) as writer:
@@ -66,8 +71,18 @@ class Store:
     def read(self, digest: str, columns: Collection[str] | None = None) -> pa.Table:
         """A table, with those of `columns` that it has."""
         with self._open(digest, columns) as reader:
+            if any(field.type == _SPLIT for field in reader.schema):
+                arrays = _cut(reader, window_of(reader), columns)
+                return pa.table(
+                    {name: values.ravel() for name, values in arrays.items()}, metadata=reader.schema.metadata
+                )
             table = reader.read_all()
         return table if columns is None else table.select([name for name in table.column_names if name in columns])
+
+    def rasters(self, digest: str, window: Window, columns: Collection[str] | None = None) -> dict[str, Array]:
+        """A message's columns over a window that lies within it. Only the batches that it touches are read."""
+        with self._open(digest, columns) as reader:
+            return _cut(reader, window, columns)
 
     def mosaic(
         self, digests: Iterable[str], window: Window, fill: int, columns: Collection[str] | None = None
@@ -76,16 +91,57 @@ class Store:
         arrays: dict[str, Array] = {}
         for digest in digests:
             with self._open(digest, columns) as reader:
-                stored = window_of(reader)
-                for index, strip in enumerate(stored.blocks(_BATCH_ROWS, max(stored.width, 1))):
-                    common = strip.intersection(window)
-                    if not common.size:
-                        continue
-                    batch = reader.get_batch(index)
-                    for name, cells in zip(batch.schema.names, batch.columns, strict=True):
-                        if columns is None or name in columns:
-                            values = cells.to_numpy().reshape(strip.shape)
-                            if name not in arrays:
-                                arrays[name] = np.full(window.shape, fill).astype(values.dtype)
-                            arrays[name][common.within(window)] = values[common.within(strip)]
+                common = window_of(reader).intersection(window)
+                found = _cut(reader, common, columns) if common.size else {}
+            if common == window:
+                arrays |= found
+                continue
+            place = common.within(window)
+            for name, values in found.items():
+                if name not in arrays:
+                    arrays[name] = np.full(window.shape, np.array(fill).astype(values.dtype))
+                arrays[name][place] = values
         return arrays
+
+
+def _filtered(message: pa.Table) -> pa.Table:
+    shape = window_of(message).shape
+
+    def stored(cells: pa.ChunkedArray) -> pa.Array:
+        if cells.type != pa.int16():
+            return cells
+        planes = deltas.encode(cells.to_numpy().reshape(shape), _BATCH_ROWS)
+        return pa.StructArray.from_arrays(planes, fields=list(_SPLIT))
+
+    return pa.table(list(map(stored, message.columns)), message.column_names, metadata=message.schema.metadata)
+
+
+def _cut(reader: pa.ipc.RecordBatchFileReader, window: Window, columns: Collection[str] | None) -> dict[str, Array]:
+    stored = window_of(reader)
+    assert stored.intersection(window) == window, f"{window} is not within {stored}"
+    rows, cols = window.within(stored)
+    top = rows.start - rows.start % _BATCH_ROWS
+    shape = (rows.stop - top, window.width)
+    types = {field.name: field.type for field in reader.schema if columns is None or field.name in columns}
+    # The images are restored together, since a pass costs more to start than to run on one of them.
+    split = np.empty((sum(kind == _SPLIT for kind in types.values()), *shape), np.int16)
+    unused = iter(split)
+    arrays = {
+        name: next(unused) if kind == _SPLIT else np.empty(shape, kind.to_pandas_dtype())
+        for name, kind in types.items()
+    }
+    for row in range(0, shape[0] if types and window.size else 0, _BATCH_ROWS):
+        batch, height = reader.get_batch((top + row) // _BATCH_ROWS), min(_BATCH_ROWS, shape[0] - row)
+        for name, cells in zip(types, batch.columns, strict=True):
+            is_split = isinstance(cells, pa.StructArray)
+            parts = [
+                part.to_numpy(zero_copy_only=False).reshape(-1, stored.width)[:height, cols]
+                for part in (cells.flatten() if is_split else [cells])
+            ]
+            if is_split:
+                deltas.join(parts[0], parts[1], arrays[name][row : row + height])
+            else:
+                arrays[name][row : row + height] = parts[0]
+    if len(split):
+        deltas.accumulate(split, _BATCH_ROWS)
+    return {name: values[rows.start - top :] for name, values in arrays.items()}

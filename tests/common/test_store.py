@@ -52,3 +52,25 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         temporary.write_text("half")
         raise ZeroDivisionError
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("map", "old")]
+
+
+@pytest.mark.parametrize("height", [0, 1, 63, 64, 65, 129, 150])
+def test_a_message_comes_back_exactly(tmp_path, height):
+    noise = np.random.default_rng(0).integers(-32768, 32768, (height, 7)).astype("int16")
+    columns = {"a": noise, "state": noise.astype("uint8"), "b": noise[::-1], "flag": noise > 0}
+    store, message = Store(tmp_path), make_message(Window(70, 3, height, 7), columns, time="noon")
+    digest = store.write(message)
+    assert store.read(digest).equals(message, check_metadata=True)
+    assert store.read(digest, ["b", "absent"]).equals(message.select(["b"]))
+    assert store.read(digest, ["absent"]).column_names == []
+
+
+def test_a_window_needs_only_its_own_batches(tmp_path):
+    noise = np.random.default_rng(0).integers(-32768, 32768, (192, 90)).astype("int16")
+    store = Store(tmp_path)
+    digest = store.write(make_message(Window(100, 50, 192, 90), {"a": noise}))
+    data = (tmp_path / blob_name(digest)).read_bytes()
+    (tmp_path / blob_name(digest)).write_bytes(data.replace(b"\x28\xb5\x2f\xfd", b"....", 1))  # zstd's first frame.
+    assert store.rasters(digest, Window(230, 57, 1, 1))["a"].tolist() == [[noise[130, 7]]]
+    with pytest.raises(StoreError):
+        store.rasters(digest, Window(130, 57, 1, 1))
