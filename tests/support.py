@@ -144,12 +144,12 @@ def cli(*arguments, expect=0, **options):
     return done
 
 
-def wait_until(condition, seconds=240):
+def wait_until(condition, seconds=240, pause=0.02):
     """The limit only keeps a broken build from hanging."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
+        time.sleep(pause)
     return result
 
 

@@ -2,8 +2,10 @@
 
 import re
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+
+import psutil
 
 from landstream.common.config import Folder, load_config
 from landstream.common.inbox import Inbox
@@ -69,3 +71,11 @@ def assert_only_loopback(log):
     calls = re.findall(pattern, log.read_text())
     assert {"bind", "connect"} <= {call for call, _, _ in calls}
     assert {call for call in calls if call[2] not in ("127.0.0.1", "::1", "::ffff:127.0.0.1")} == set()
+
+
+def kill_tree(process):
+    """A process that the test started, and its descendants."""
+    if process.poll() is None:
+        for each in [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                each.kill()

@@ -63,7 +63,7 @@ def test_a_pixels_history_is_what_the_files_hold(client, world, mapped):
     assert [seen.time for seen in history.observations] == world.moments
     for seen in history.observations:
         scene, mask = (read_tif(world.root / name)[:, ROW, COL] for name in world.files_of(seen.time))
-        assert seen.bands["red"] == scene[2] / 1e4
+        assert seen.bands["red"] == scene[BANDS.index("red")] / 1e4
         assert seen.state == "cloud" or not mask[0]
     some = client.pixel_history(*LONLAT, start=world.moments[2], end=world.moments[5])
     assert some.observations == history.observations[2:5]
@@ -84,7 +84,7 @@ def test_a_tile_as_arrow(client, world, mapped, monkeypatch):
     assert json.loads(table.schema.metadata[b"landstream"])["transform"] == [30, 0, 480_960, 0, -30, 5_100_000]
     scene = client.tile_data("r001c001", scene_time=world.moments[4], layers=["nir"])
     whole = read_tif(world.root / world.files_of(world.moments[4])[0])
-    np.testing.assert_array_equal(scene["nir"].to_numpy(), whole[3, 32:, 32:].ravel())
+    np.testing.assert_array_equal(scene["nir"].to_numpy(), whole[BANDS.index("nir"), 32:, 32:].ravel())
 
 
 def test_paging(channel, client, world):
@@ -208,7 +208,10 @@ def test_tiles_show_what_is_late_and_what_went_wrong(world, tmp_path, monkeypatc
         tiles = list(client.tiles())
         assert [tile.stage for tile in tiles] == ["failed", "stale", "current", "current"]
         assert [tile.lag_seconds > 0 for tile in tiles] == [True, True, False, False]
-        assert [error.split(":")[0] for error in tiles[0].errors] == ["slots, year 2021, tile r000c000", "scenes/20210401.tif"]
+        assert [error.split(":")[0] for error in tiles[0].errors] == [
+            "slots, year 2021, tile r000c000",
+            "scenes/20210401.tif",
+        ]
         assert client.status().lag_seconds > 0
         broken.unlink()
         project.run(inline=True)
