@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import groupby
 
 from landstream.actors import swaths
@@ -62,6 +62,8 @@ class Intake:
         with ledger.database.transaction():
             ledger.scenes.demote(ledger.scenes.outlived(delivery.presence))
             ledger.files.set_presence(delivery.presence)
+            for record in filter(None, map(ledger.files.get, delivery.presence)):
+                self._announce(record.pairing)
         if self._is_regridding:
             self._check_regridding()
         keys = [] if self._is_regridding else map(key_of, delivery.files)
@@ -69,17 +71,22 @@ class Intake:
         # A coordinator that has restarted is handed the files again that it has already taken in.
         files = [file for file in delivery.files if not self._is_as_read(file, known.get(key_of(file)))]
         arrivals = self._probe(files, known)
-        records = map(ledger.files.get, [*map(key_of, delivery.files), *delivery.presence])
-        if pairings := [each.pairing for each in (*records, *arrivals) if each and each.pairing]:
-            arrivals = self._paired(arrivals, pairings)
+        for arrival in arrivals:
+            self._announce(arrival.pairing)
+        if period := ledger.database.get(facts.COMPANION_NEWS):
+            arrivals = self._paired(arrivals, *period)
         return sorted(arrivals, key=lambda arrival: (arrival.layers[0].time, arrival.file.name))
 
     def _is_as_read(self, file: SceneFile, record: FileRecord | None) -> bool:
         return record is not None and record[:2] == (file.signature, self._settings[file.feed.name])
 
-    def _paired(self, arrivals: list[Arrival], news: list[Pairing]) -> list[Arrival]:
+    def _announce(self, pairing: Pairing | None) -> None:
+        if pairing:
+            start, stop = self._ledger.database.get(facts.COMPANION_NEWS) or (pairing.start, pairing.stop)
+            self._ledger.database.put(facts.COMPANION_NEWS, (min(start, pairing.start), max(stop, pairing.stop)))
+
+    def _paired(self, arrivals: list[Arrival], start: datetime, stop: datetime) -> list[Arrival]:
         """The arrivals with their companions, and the scenes that gain from what has come or gone."""
-        start, stop = min(each.start for each in news), max(each.stop for each in news)
         current = []
         for (feed, name), record in self._ledger.files.paired(start - _PAIRING_REACH, stop + _PAIRING_REACH).items():
             path = self._config.folder.resolve(name)
@@ -107,6 +114,7 @@ class Intake:
             else:
                 same = known[key_of(file)] if outcome.layers is None else outcome
                 record = self._record(file, outcome.digest)._replace(note=same.note, pairing=same.pairing)
+                self._announce(record.pairing)
                 self._ledger.files.note(key_of(file), record)
                 self._probed.append((file, record))
             self._reporter.advance()
@@ -165,6 +173,7 @@ class Intake:
                         arrival.tiles[index][tile] = stored.digest
             if not arrival.unfinished:
                 self._finish(arrival)
+        self._ledger.database.put(facts.COMPANION_NEWS, None)
 
     def pin(self, grid: Grid) -> None:
         with self._ledger.database.transaction():

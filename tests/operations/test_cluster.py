@@ -1,12 +1,13 @@
 """A real Ray cluster of three nodes on loopback."""
 
+import json
 import os
 import secrets
 import socket
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -14,27 +15,26 @@ import pytest
 
 from landstream import Project
 from landstream.actors.embedded_ray import private_home
-from operations.harness import kill_tree, work_done
+from operations.harness import work_done
 from support import assert_same_maps, cli, command, has_only_loopback, layers, wait_until
 
 
-def unused_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+def processes_of(node):
+    return [each for pid in node for each in (psutil.Process(pid), *psutil.Process(pid).children(recursive=True))]
 
 
 def actors_on(node):
     titles = []
-    for process in psutil.Process(node.pid).children(recursive=True):
+    for process in processes_of(node):
         with suppress(psutil.Error):
-            titles.append("".join(process.cmdline()[:1]))
+            titles += process.cmdline()[:1]
     return [title.removeprefix("ray::").partition(".")[0] for title in titles if title.startswith("ray::")]
 
 
 @pytest.fixture
 def cluster(tmp_path_factory):
     if not has_only_loopback():
-        pytest.skip("`ray start` runs only where a stray request cannot leave the machine")
+        pytest.skip("runs only where a stray request cannot leave the machine")
     environment = os.environ | {
         "HOME": str(private_home(tmp_path_factory.mktemp("home"))),
         "RAY_USAGE_STATS_ENABLED": "0",
@@ -42,23 +42,13 @@ def cluster(tmp_path_factory):
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(16),
     }
-    port = unused_port()
-    with tempfile.TemporaryDirectory(dir="/tmp") as scratch, ExitStack() as stack:
-
-        def start(*options):
-            common = ["--block", "--object-store-memory=100000000", "--dashboard-agent-listen-port=0"]
-            arguments = [Path(sys.executable).with_name("ray"), "start", *common, *options]
-            node = subprocess.Popen(arguments, env=environment, stdout=subprocess.PIPE, text=True)
-            stack.enter_context(node)
-            stack.callback(kill_tree, node)
-            assert any("Ray runtime started" in line for line in node.stdout)
-            return node
-
-        head = start("--head", f"--port={port}", "--num-cpus=0", "--include-dashboard=false", f"--temp-dir={scratch}")
-        address = f"127.0.0.1:{port}"
-        doomed = start(f"--address={address}", "--num-cpus=1")
-        survivor = start(f"--address={address}", "--num-cpus=2", '--resources={"big": 1}')
-        yield address, environment, head, doomed, survivor
+    with tempfile.TemporaryDirectory(dir="/tmp") as scratch:
+        arguments = [sys.executable, Path(__file__).with_name("three_nodes.py")]
+        environment["RAY_TMPDIR"] = scratch
+        with subprocess.Popen(arguments, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+            address, nodes = json.loads(process.stdout.readline())
+            yield address, environment, *nodes
+            process.communicate(timeout=120)
 
 
 @pytest.mark.ray
@@ -69,9 +59,11 @@ def test_a_worker_node_is_killed_and_the_maps_equal_the_inline_runs(cluster, wor
     project = world.project(tmp_path, runtime=runtime)
     with subprocess.Popen(command("run", tmp_path, "--address", address), env=environment) as run:
         wait_until(lambda: run.poll() is not None or work_done(tmp_path).get("ingest", 0) > 10)
+        wait_until(lambda: [actors_on(node).count("ServiceHost") for node in (head, doomed, survivor)] == [0, 1, 2])
         assert "Coordinator" in actors_on(head)
-        assert [actors_on(node).count("ServiceHost") for node in (head, doomed, survivor)] == [0, 1, 2]
-        kill_tree(doomed)
+        for process in processes_of(doomed):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
         assert "map" not in work_done(tmp_path)
     assert run.returncode == 0
     assert work_done(tmp_path) == work_done(mapped)

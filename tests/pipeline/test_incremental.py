@@ -119,7 +119,7 @@ def test_two_writers_are_refused(world, tmp_path):
 def test_a_store_of_a_later_format_is_refused(mapped, tmp_path):
     root = shutil.copytree(mapped, tmp_path / "later")
     with open_ledger(Folder.of(root).ledger, write=True) as ledger:
-        assert ledger.database.get(facts.SETTLED)
+        assert ledger.database.get(facts.BUILT_FOR)
         ledger.database.execute("PRAGMA user_version = 99")
     with pytest.raises(LandstreamError, match="format 99"):
         Project(root).status()

@@ -1,6 +1,7 @@
 """The single values that the ledger keeps."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 from landstream.common.catalogue import Catalogue
 from landstream.common.grid import Grid
@@ -43,6 +44,8 @@ BUILT_FOR = Fact("built for", str)
 """A fingerprint of the configuration under which the maps were last whole."""
 UNFINISHED_SINCE = Fact("unfinished since", float)
 """When the first update began that the maps do not yet show."""
+COMPANION_NEWS = Fact("companion news", tuple[datetime, datetime])
+"""The period in which companions have come or gone, until its scenes have been read with them."""
 WARNINGS = Fact("warnings", tuple[str, ...])
 ERROR = Fact("error", str)
 """Why the last update stopped."""
