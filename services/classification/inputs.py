@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -38,6 +40,13 @@ def stratum_samples(job: Job, limit: int, names: Mapping[int, list[str]] | None)
     for (where, code), count in samples.population.items():
         population[code] += count * (stratum in (None, where))
     return samples, population
+
+
+def strips(job: Job) -> Iterator[Job]:
+    """The job once for each table of features that it was handed: a whole tile's, or a stream of its strips."""
+    fetch_model = cache(job.fetch_model)
+    for table in [job.previous] if isinstance(job.previous, pa.Table) else job.previous:
+        yield replace(job, previous=table, fetch_model=fetch_model)
 
 
 def by_model(job: Job, factor: int = 1, step: str = "model") -> Iterator[tuple[pa.Table, dict[str, Array], Array]]:

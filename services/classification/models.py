@@ -30,14 +30,14 @@ CLASSIFIERS: dict[str, Classifier] = {"forest": forest, "maximum_likelihood": ga
 
 def imputed(samples: Samples) -> tuple[list[str], Array, Array]:
     """The names of the features that any sample has, their medians, and their values with those in the gaps."""
-    known = samples.features != NODATA
-    used = [row for row, name in enumerate(samples.names) if known[row].any() and not name.startswith(ANNOTATION)]
-    typical = np.array([np.median(samples.features[row, known[row]]) for row in used]).astype(np.int16)
-    return (
-        [samples.names[row] for row in used],
-        typical,
-        np.where(known[used], samples.features[used], typical[:, None]),
-    )
+    names, typical, rows = [], [], []
+    for name, row in zip(samples.names, samples.features, strict=True):
+        known = row[row != NODATA]
+        if known.size and not name.startswith(ANNOTATION):
+            names.append(name)
+            typical.append(np.int16(np.median(known)))
+            rows.append(row if known.size == row.size else np.where(row == NODATA, typical[-1], row))
+    return names, np.array(typical, np.int16), np.array(rows, np.int16).reshape(len(rows), samples.codes.size)
 
 
 def train(
@@ -67,7 +67,7 @@ def feature_chunks(
         chunk = pixels[start : start + _CHUNK]
         index = slice(chunk[0], chunk[-1] + 1) if chunk[-1] - chunk[0] + 1 == chunk.size else chunk
         matrix = np.stack([features[name][index] for name in names])
-        if typical is not None:
+        if typical is not None and matrix.min() == NODATA:
             np.copyto(matrix, typical[:, None], where=matrix == NODATA)
         yield slice(start, start + _CHUNK), matrix
 

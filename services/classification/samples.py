@@ -27,7 +27,7 @@ class Samples:
     """How many labelled pixels there were to draw from, by stratum and code."""
 
     def take(self, index: Array) -> "Samples":
-        arrays = (self.features[:, index], self.codes[index], self.strata[index], self.hashes[index])
+        arrays = (self.features.take(index, axis=1), self.codes[index], self.strata[index], self.hashes[index])
         return Samples(self.names, *arrays, self.population)
 
     def restricted(self, names: list[str]) -> "Samples":
@@ -70,24 +70,36 @@ def draw(
     kept = _lowest(groups, hashes, limit)
     present, counts = np.unique(groups, return_counts=True)
     population = Counter({(int(g >> 16), int(g & 65535)): int(n) for g, n in zip(present, counts, strict=True)})
-    matrix = np.stack([values.ravel()[candidates[kept]] for values in features.values()])
+    pixels = candidates[kept]
+    matrix = np.stack([values.take(pixels) for values in features.values()])
     return Samples(list(features), matrix, codes[kept], strata[kept], hashes[kept], population)
 
 
 def gather(parts: Iterable[Samples], stratum: int | None, limit: int) -> Samples | None:
-    """At most `limit` for each class, of one stratum or of all. Memory stays bounded however many parts there are."""
-    merged = None
+    """At most `limit` for each class, of one stratum or of all."""
+    if stratum is not None:
+        parts = (part.take(np.flatnonzero(part.strata == stratum)) for part in parts)
+    return merge(parts, limit, by_stratum=False)
+
+
+def merge(parts: Iterable[Samples], limit: int, by_stratum: bool) -> Samples | None:
+    """The lowest `limit` of each class, or stratum and class. Memory stays bounded however many parts there are."""
+
+    def merged(held: list[Samples]) -> Samples:
+        codes, strata, hashes = (
+            np.concatenate(each) for each in zip(*((p.codes, p.strata, p.hashes) for p in held), strict=True)
+        )
+        kept = _lowest(strata.astype(np.int64) << 16 | codes if by_stratum else codes, hashes, limit)
+        features = np.empty((len(held[0].names), kept.size), held[0].features.dtype)
+        for index, row in enumerate(features):
+            row[:] = np.concatenate([part.features[index] for part in held]).take(kept)
+        population = sum((part.population for part in held), Counter[tuple[int, int]]())
+        return Samples(held[0].names, features, codes[kept], strata[kept], hashes[kept], population)
+
+    held: list[Samples] = []
     for part in parts:
-        if stratum is not None:
-            part = part.take(np.flatnonzero(part.strata == stratum))
-        if merged is not None:
-            part = Samples(
-                part.names,
-                np.concatenate([merged.features, part.features], axis=1),
-                np.r_[merged.codes, part.codes],
-                np.r_[merged.strata, part.strata],
-                np.r_[merged.hashes, part.hashes],
-                merged.population + part.population,
-            )
-        merged = part.take(_lowest(part.codes, part.hashes, limit))
-    return merged
+        held.append(part)
+        # Merging copies all that is kept, so it waits until as much again has come.
+        if len(held) > 1 and sum(each.codes.size for each in held[1:]) >= max(held[0].codes.size, limit):
+            held = [merged(held)]
+    return merged(held) if held else None

@@ -1,6 +1,7 @@
 """The classification service."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +15,8 @@ from landstream.common.labels import UNLABELLED
 from landstream.common.message import make_message, rasters_of, window_of
 from landstream.common.settings.methods import ClassificationSettings
 from landstream.services.classification import models
-from landstream.services.classification.inputs import by_model, stratum_samples, training_labels
-from landstream.services.classification.samples import draw
+from landstream.services.classification.inputs import by_model, stratum_samples, strips, training_labels
+from landstream.services.classification.samples import Samples, draw, merge
 
 
 class Classification:
@@ -30,17 +31,23 @@ class Classification:
         covers: Sequence[str] = (),
     ) -> pa.Table | None:
         """Draw the tile's training samples from the features, whose cells are `factor` pixels wide."""
-        features, cells = rasters_of(job.previous), window_of(job.previous)
-        codes, pure = training_labels(job, pixels_of(cells, factor), generalise, filter_size)
-        codes = np.where(pure, codes, np.uint16(UNLABELLED))
-        codes = cell_modes(codes, factor, UNLABELLED) if factor > 1 else codes
-        usable = (features.pop(WEIGHT) >= 0) & (codes != UNLABELLED)
-        if not usable.any():
-            return None
-        for name in covers:
-            features[ANNOTATION + name] = job.raster("reference", ANNOTATION + name, NODATA, np.int16)
-        hashes = position_hash(*job.grid.global_positions(cells), salt=seed * 4096 + job.key.year)
-        return draw(features, usable, codes, job.strata(cells, factor), hashes, limit).to_table()
+        salt = seed * 4096 + job.key.year
+
+        def drawn(strip: Job) -> Samples | None:
+            features, cells = rasters_of(strip.previous), window_of(strip.previous)
+            codes, pure = training_labels(job, pixels_of(cells, factor), generalise, filter_size)
+            codes = np.where(pure, codes, np.uint16(UNLABELLED))
+            codes = cell_modes(codes, factor, UNLABELLED) if factor > 1 else codes
+            usable = (features.pop(WEIGHT) >= 0) & (codes != UNLABELLED)
+            if not usable.any():
+                return None
+            for name in covers:
+                features[ANNOTATION + name] = job.raster("reference", ANNOTATION + name, NODATA, np.int16, window=cells)
+            hashes = position_hash(*job.grid.global_positions(cells), salt=salt)
+            return draw(features, usable, codes, job.strata(cells, factor), hashes, limit)
+
+        samples = merge(filter(None, map(drawn, strips(job))), limit, by_stratum=True)
+        return samples and samples.to_table()
 
     def train(
         self, job: Job, settings: ClassificationSettings, names: Mapping[int, list[str]] | None = None
@@ -50,20 +57,27 @@ class Classification:
 
     def predict(self, job: Job) -> pa.Table | None:
         """Each class's probability from this year's features alone."""
-        columns: dict[str, Array] = {}
+        columns: dict[str, Array] = defaultdict(lambda: np.zeros(job.window.size, np.uint8))
         weight = np.full(job.window.size, -1, np.int8)
-        for model, features, pixels in by_model(job):
-            weight[pixels] = features[WEIGHT][pixels]
-            for code, probability in zip(*models.predict(model, features, pixels, job.window), strict=True):
-                stored = columns.setdefault(probability_column(code), np.zeros(weight.size, np.uint8))
-                stored[pixels] = np.rint(probability * PROBABILITY_SCALE)
-        return make_message(job.window, columns | {WEIGHT: weight}) if columns else None
+        for pixels, weights, codes, probabilities in _predictions(job):
+            weight[pixels] = weights
+            for code, probability in zip(codes, probabilities, strict=True):
+                columns[probability_column(code)][pixels] = np.rint(probability * PROBABILITY_SCALE)
+        return make_message(job.window, dict(sorted(columns.items())) | {WEIGHT: weight}) if columns else None
 
     def classify(self, job: Job) -> pa.Table:
         """The likeliest class, and its probability in percent."""
         classes, percent = np.full(job.window.size, UNLABELLED, np.uint16), np.full(job.window.size, 255, np.uint8)
-        for model, features, pixels in by_model(job):
-            codes, probabilities = models.predict(model, features, pixels, job.window)
+        for pixels, _, codes, probabilities in _predictions(job):
             classes[pixels] = np.array(codes)[probabilities.argmax(axis=0)]
             percent[pixels] = np.rint(100 * probabilities.max(axis=0))
         return make_message(job.window, {"class": classes, "probability": percent})
+
+
+def _predictions(job: Job) -> Iterator[tuple[Array, Array, list[int], Array]]:
+    """For each strip and stratum: the pixels of the tile, their weights, and the class codes with the probabilities."""
+    for strip in strips(job):
+        window = window_of(strip.previous)
+        first = (window.row - job.window.row) * window.width
+        for model, features, pixels in by_model(strip):
+            yield first + pixels, features[WEIGHT][pixels], *models.predict(model, features, pixels, window)

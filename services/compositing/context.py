@@ -7,32 +7,50 @@ from landstream.common.jit import kernel
 
 
 @kernel
-def local_moments(image: Array, radii: Array, halo: int, nodata: int) -> Array:
+def _add_row(row: Array, sign: int, counts: Array, totals: Array, squares: Array, nodata: int) -> None:
+    for col in range(len(row)):
+        weight = np.float64(sign * (row[col] != nodata))
+        counts[col] += weight
+        totals[col] += weight * row[col]
+        squares[col] += weight * row[col] * row[col]
+
+
+@kernel
+def _across(columns: Array, first: int, side: int, sums: Array) -> None:
+    sums[:] = 0
+    for offset in range(first, first + side):
+        shifted = columns[offset:]
+        for col in range(len(sums)):
+            sums[col] += shifted[col]
+
+
+@kernel
+def local_moments(image: Array, radii: Array, halo: int, nodata: int, deviations: bool = True) -> Array:
     """Mean and standard deviation of the valid pixels in the square of each radius around each pixel.
 
-    `image` is int16 with `halo` extra pixels on each side. Returns (radii, 2, height, width) int16 without them.
+    `image` is int16 with `halo` extra pixels on each side. Returns (radii, 2, height, width) int16 without them, or
+    (radii, 1, height, width) without `deviations`. The sums are whole numbers, which float64 holds exactly.
     """
-    height, width = image.shape
-    sums = np.zeros((height + 1, width + 1, 3), np.int64)
-    for row in range(height):
-        count = total = squares = 0
-        for col in range(width):
-            value = image[row, col] + 0  # Widened to int64.
-            if value != nodata:
-                count, total, squares = count + 1, total + value, squares + value * value
-            sums[row + 1, col + 1, 0] = sums[row, col + 1, 0] + count
-            sums[row + 1, col + 1, 1] = sums[row, col + 1, 1] + total
-            sums[row + 1, col + 1, 2] = sums[row, col + 1, 2] + squares
-    result = np.full((len(radii), 2, height - 2 * halo, width - 2 * halo), nodata, np.int16)
+    height, width = image.shape[0] - 2 * halo, image.shape[1] - 2 * halo
+    result = np.empty((len(radii), 1 + deviations, height, width), np.int16)
+    columns, sums = np.empty((3, image.shape[1])), np.empty((3, width))
+    count, total, squares = sums[0], sums[1], sums[2]
     for index, radius in enumerate(radii):
-        for row in range(height - 2 * halo):
-            top, bottom = sums[row + halo - radius], sums[row + halo + radius + 1]
-            for col in range(width - 2 * halo):
-                left, right = col + halo - radius, col + halo + radius + 1
-                count = bottom[right, 0] - bottom[left, 0] - top[right, 0] + top[left, 0]
-                if count:
-                    total = bottom[right, 1] - bottom[left, 1] - top[right, 1] + top[left, 1]
-                    squares = bottom[right, 2] - bottom[left, 2] - top[right, 2] + top[left, 2]
-                    result[index, 0, row, col] = np.rint(total / count)
-                    result[index, 1, row, col] = np.rint(np.sqrt(count * squares - total * total) / count)
+        first, side = halo - radius, 2 * radius + 1
+        columns[:] = 0
+        for row in range(1 - side, height):
+            _add_row(image[first + row + side - 1], 1, columns[0], columns[1], columns[2], nodata)
+            if row < 0:
+                continue
+            for kind in range(2 + deviations):
+                _across(columns[kind], first, side, sums[kind])
+            _add_row(image[first + row], -1, columns[0], columns[1], columns[2], nodata)
+            out = result[index, 0, row]
+            for col in range(width):
+                out[col] = np.int32(np.rint(total[col] / count[col]) if count[col] else nodata)
+            if deviations:
+                out = result[index, 1, row]
+                for col in range(width):
+                    spread = np.int64(count[col]) * np.int64(squares[col]) - np.int64(total[col]) ** 2
+                    out[col] = np.int32(np.rint(np.sqrt(spread) / count[col]) if count[col] else nodata)
     return result

@@ -1,10 +1,12 @@
 """The default recipe's features: series of bands and indices, their statistics, and spatial context."""
 
-from collections.abc import Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from landstream.common.arrays import NODATA, Array, normalised_difference
+from landstream.common.arrays import NODATA, Array, ceiling, normalised_difference
+from landstream.common.columns import WEIGHT
 from landstream.common.grid import Window
 from landstream.common.jit import kernel
 from landstream.services.compositing.context import local_moments
@@ -18,6 +20,7 @@ _INDICES = {
     "ndre": ("nir", "rededge1"),
 }
 _CONTEXT_PREFERENCE = ("ndvi", "nir", "swir1", "red", "swir2", "green", "evi", "blue")
+_BLOCK = 512
 _CONTEXT_BANDS = 3
 _CONTEXT_PERIODS = 6
 _QUANTILES = (0.0, 0.1, 0.25, 0.5, 0.75, 0.9, 1.0)
@@ -27,47 +30,75 @@ _QUANTILES = (0.0, 0.1, 0.25, 0.5, 0.75, 0.9, 1.0)
 def moments(series: Array, nodata: int) -> Array:
     """Mean, standard deviation and mean absolute step of (dates, pixels) int16 series that have no gaps or no data."""
     dates, pixels = series.shape
-    total, squares, steps = np.zeros(pixels, np.int64), np.zeros(pixels, np.int64), np.zeros(pixels, np.int64)
-    for date in range(dates):
-        row, before = series[date], series[max(date - 1, 0)]
-        for pixel in range(pixels):
-            value = np.int64(row[pixel])
-            total[pixel] += value
-            squares[pixel] += value * value
-            steps[pixel] += abs(value - before[pixel])
-    result = np.full((3, pixels), nodata, np.int16)
-    for pixel in range(pixels):
-        if series[0, pixel] != nodata:
-            result[0, pixel] = np.rint(total[pixel] / dates)
-            result[1, pixel] = np.rint(np.sqrt(dates * squares[pixel] - total[pixel] * total[pixel]) / dates)
-            result[2, pixel] = min(np.rint(steps[pixel] / max(dates - 1, 1)), 32767)
+    result = np.empty((3, pixels), np.int16)
+    total, steps, squares = np.empty(_BLOCK, np.int32), np.empty(_BLOCK, np.int32), np.empty(_BLOCK, np.float64)
+    for start in range(0, pixels, _BLOCK):
+        part = slice(start, start + _BLOCK)
+        total[:], steps[:], squares[:] = 0, 0, 0
+        for date in range(dates):
+            row, before = series[date][part], series[max(date - 1, 0)][part]
+            for pixel in range(len(row)):
+                total[pixel] += row[pixel]
+                steps[pixel] += abs(np.int32(row[pixel] - before[pixel]))
+                squares[pixel] += np.int32(row[pixel] * row[pixel])
+        row, mean, deviation, step = series[0][part], result[0][part], result[1][part], result[2][part]
+        for pixel in range(len(row)):
+            known, spread = row[pixel] != nodata, dates * squares[pixel] - np.float64(total[pixel]) ** 2
+            mean[pixel] = np.int32(np.rint(total[pixel] / dates) if known else nodata)
+            deviation[pixel] = np.int32(np.rint(np.sqrt(spread) / dates) if known else nodata)
+            step[pixel] = np.int32(min(np.rint(steps[pixel] / max(dates - 1, 1)), 32767) if known else nodata)
     return result
 
 
 def default_features(
     year: YearOfSlots, bands: Sequence[str], span: range, window: Window, radii: Sequence[int]
 ) -> dict[str, Array]:
-    """int16 features over `window`. `year` covers it with a halo of the largest radius."""
+    """int16 features over `window`, with their WEIGHT. `year` covers it with a halo of the largest radius."""
+    [(_, features)] = feature_strips([(window.padded(max(radii, default=0)), year)], bands, span, window, radii)
+    return features
+
+
+def _context_bands(bands: Sequence[str]) -> list[str]:
+    preferred = [band for band in _CONTEXT_PREFERENCE if band in bands]
+    return sorted(list(dict.fromkeys([*preferred, *bands]))[:_CONTEXT_BANDS], key=bands.index)
+
+
+def feature_strips(
+    years: Iterable[tuple[Window, YearOfSlots]], bands: Sequence[str], span: range, window: Window, radii: Sequence[int]
+) -> Iterator[tuple[Window, dict[str, Array]]]:
+    """The same strip by strip, from strips that cover the window and its halo from the top down.
+
+    A strip waits only until the rows of its halo have come, so a tile's features are never in memory at once.
+    """
     halo = max(radii, default=0)
     padded = window.padded(halo)
-    preferred = [band for band in _CONTEXT_PREFERENCE if band in bands]
-    context_bands = list(dict.fromkeys([*preferred, *bands]))[:_CONTEXT_BANDS] if radii else []
-    features: dict[str, Array] = {}
-    inner: dict[str, Array] = {}
-    for band in bands:
-        series = year.series(band, span).reshape(-1, *padded.shape)
-        inner[band] = np.ascontiguousarray(series[:, *window.within(padded)])
-        if band in context_bands:
-            features |= _context(band, series, radii)
+    images: dict[tuple[str, str], Array] = defaultdict(lambda: np.empty(padded.shape, np.int16))
+    waiting: deque[tuple[Window, dict[str, Array], Array]] = deque()
+    for strip, year in years:
+        own, around = strip.intersection(window), _context_bands(bands) if radii else []
+        inner = {}
+        for band in bands if own.size else around:
+            series = year.series(band, span).reshape(-1, *strip.shape)
+            inner[band] = np.ascontiguousarray(series[:, *own.within(strip)])
+            for name, image in _summaries(series).items() if band in around else ():
+                images[band, name][strip.within(padded)] = image
+        if own.size:
+            waiting.append((own, inner, year.weight(span).reshape(strip.shape)[own.within(strip)]))
+        while waiting and waiting[0][0].bottom + halo <= strip.bottom:
+            own, inner, weight = waiting.popleft()
+            features = _context({key: image[own.padded(halo).within(padded)] for key, image in images.items()}, radii)
+            for band, series in (inner | _indices(inner)).items():
+                features |= temporal_features(band, series, span)
+            yield own, features | {WEIGHT: weight}
+
+
+def _indices(series: Mapping[str, Array]) -> dict[str, Array]:
+    found = {}
     for index, (first, second) in _INDICES.items():
-        if index not in inner and first in inner and second in inner:
-            inner[index] = np.stack(
-                [normalised_difference(*pair) for pair in zip(inner[first], inner[second], strict=True)]
-            )
-            inner[index][:, (inner[index] == NODATA).any(axis=0)] = NODATA
-    for band, series in inner.items():
-        features |= temporal_features(band, series, span)
-    return features
+        if index not in series and first in series and second in series:
+            values = normalised_difference(series[first], series[second])
+            found[index] = np.minimum(values, ceiling(values.min(axis=0) != NODATA), out=values)
+    return found
 
 
 def temporal_features(band: str, series: Array, span: range) -> dict[str, Array]:
@@ -82,16 +113,21 @@ def _moments(series: Array) -> Array:
     return moments(series.reshape(len(series), -1), NODATA).reshape(3, *series.shape[1:])
 
 
-def _context(band: str, series: Array, radii: Sequence[int]) -> dict[str, Array]:
-    """Local means of each part of the year, and the texture of the whole year's mean. `series` has the halo."""
+def _summaries(series: Array) -> dict[str, Array]:
+    """The images whose neighbourhoods are described: the year's mean and deviation, and the mean of each part of it."""
     mean, deviation, _ = _moments(series)
-    images = {"year": mean}
-    if len(series) > 1:
-        periods = np.array_split(series, min(_CONTEXT_PERIODS, len(series)))
-        images |= {"deviation": deviation} | {f"period{n}": _moments(period)[0] for n, period in enumerate(periods)}
+    if len(series) == 1:
+        return {"year": mean}
+    periods = np.array_split(series, min(_CONTEXT_PERIODS, len(series)))
+    return {"year": mean, "deviation": deviation} | {f"period{n}": _moments(part)[0] for n, part in enumerate(periods)}
+
+
+def _context(images: Mapping[tuple[str, str], Array], radii: Sequence[int]) -> dict[str, Array]:
+    """Local means of each band's images, which have the halo, and the texture of the year's mean."""
     features = {}
-    for name, image in images.items():
-        for radius, local in zip(radii, local_moments(image, np.array(radii), max(radii), NODATA), strict=True):
+    for (band, name), image in images.items():
+        found = local_moments(np.ascontiguousarray(image), np.array(radii), max(radii), NODATA, name == "year")
+        for radius, local in zip(radii, found, strict=True):
             features[f"{band}/{name}/mean{radius}"] = local[0]
             if name == "year":
                 features[f"{band}/texture{radius}"] = local[1]

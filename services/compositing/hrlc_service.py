@@ -10,7 +10,6 @@ import pyarrow as pa
 from landstream.common import hrlc
 from landstream.common.arrays import NODATA, SCALE, Array, as_float
 from landstream.common.blocks import owned_cells, pixels_of, touched_cells
-from landstream.common.columns import WEIGHT
 from landstream.common.dates import Calendar
 from landstream.common.grid import Window
 from landstream.common.hrlc import PATCH, PATCH_MARGIN, POLARISATIONS, TEXTURE_RADIUS
@@ -141,9 +140,7 @@ def _series_features(
 ) -> dict[str, Array]:  # fmt: skip
     padded = job.window.padded(max(radii, default=0))
     year = _year(years, covered, padded, slots)
-    weight = np.where(year.has_data(), 100 * (1 - year.borrowed[span.start : span.stop].mean(axis=0)), -1)
-    weight = np.rint(weight).astype(np.int8).reshape(padded.shape)[job.window.within(padded)]
-    return default_features(year, bands, span, job.window, radii) | {WEIGHT: weight}
+    return default_features(year, bands, span, job.window, radii)
 
 
 def _mean(columns: Mapping[str, Array], band: str, slots: int, window: Window) -> Array:

@@ -8,42 +8,59 @@ from landstream.common.arrays import NODATA, Array
 from landstream.common.jit import kernel
 from landstream.services.compositing.slots import TICKS, WHEN, slot_column
 
+_BLOCK = 512
+_NEVER = -1
+
+
+@kernel
+def _carry(values: Array, times: Array, other: Array, out: Array, nodata: int) -> None:
+    """Each valid observation as time << 16 | value, and `other` in the gaps."""
+    for pixel in range(len(values)):
+        packed, fallback = np.int32(times[pixel]) << 16 | np.uint16(values[pixel]), other[pixel]
+        out[pixel] = packed if values[pixel] != nodata else fallback
+
+
+@kernel
+def _between(before: Array, since: Array, after: Array, target: int, out: Array, nodata: int) -> None:
+    """`before`, `since` and `after` are the nearest observations before this date, from it on, and after it."""
+    for pixel in range(len(out)):
+        first, second, third = before[pixel], since[pixel], after[pixel]
+        is_past = (second != _NEVER) & (second >> 16 < target)
+        first, second = (second if is_past else first), (third if is_past else second)
+        first, second = (second if first == _NEVER else first), (first if second == _NEVER else second)
+        start, rise = np.float64(np.int16(first)), np.float64(np.int16(second)) - np.float64(np.int16(first))
+        elapsed, length = np.int32(target - (first >> 16)), np.int32(max((second >> 16) - (first >> 16), 1))
+        value = np.int32(np.rint(start + rise * elapsed / length))
+        out[pixel] = nodata if first == _NEVER else value
+
 
 @kernel
 def interpolate(values: Array, times: Array, targets: Array, nodata: int) -> Array:
-    """Linear interpolation of (dates, pixels) int16 `values`, observed at `times` of the same shape, to `targets`.
+    """Linear interpolation of (dates, pixels) int16 `values`, observed at int16 `times` of the same shape.
 
-    Times and targets ascend. Beyond the first and the last valid value the series is flat. All nodata stays nodata.
+    Each date has a target, which lies after the times of the dates before and not after those of the dates after. Times
+    are not negative. Beyond the first and the last valid value the series is flat. All nodata stays nodata.
     """
     dates, pixels = values.shape
-    result = np.full((len(targets), pixels), nodata, np.int16)
-    for pixel in range(pixels):
-        target, last = 0, -1
+    result = np.empty((dates, pixels), np.int16)
+    upcoming, latest = np.full((dates + 1, _BLOCK), _NEVER, np.int32), np.empty((2, _BLOCK), np.int32)
+    for start in range(0, pixels, _BLOCK):
+        part = slice(start, start + _BLOCK)
+        for date in range(dates - 1, -1, -1):
+            _carry(values[date][part], times[date][part], upcoming[date + 1], upcoming[date], nodata)
+        latest[0] = _NEVER
         for date in range(dates):
-            value, time = np.int32(values[date, pixel]), np.int32(times[date, pixel])
-            if value == nodata:
-                continue
-            while target < len(targets) and targets[target] <= time:
-                if last < 0:
-                    result[target, pixel] = value
-                else:
-                    start, since = np.int32(values[last, pixel]), np.int32(times[last, pixel])
-                    result[target, pixel] = np.rint(
-                        start + (value - start) * (targets[target] - since) / (time - since)
-                    )
-                target += 1
-            last = date
-        if last >= 0:
-            result[target:, pixel] = values[last, pixel]
+            _between(latest[date % 2], upcoming[date], upcoming[date + 1], targets[date], result[date][part], nodata)
+            _carry(values[date][part], times[date][part], latest[date % 2], latest[1 - date % 2], nodata)
     return result
 
 
 def slot_stack(columns: Mapping[str, Array], band: str, slots: int, pixels: int) -> Array:
     """A band as (slots, pixels)."""
-    stack = np.full((slots, pixels), NODATA, np.int16)
-    for slot in range(slots):
-        if (values := columns.get(slot_column(band, slot))) is not None:
-            stack[slot] = values.ravel()
+    stack = np.empty((slots, pixels), np.int16)
+    for slot, row in enumerate(stack):
+        values = columns.get(slot_column(band, slot))
+        row[:] = NODATA if values is None else values.reshape(-1)
     return stack
 
 
@@ -75,7 +92,13 @@ class YearOfSlots:
 
     def series(self, band: str, span: range) -> Array:
         """(len(span), pixels) int16 values at the middle of each slot of `span`."""
-        return interpolate(self.completed(band), self._times, np.array(span) * TICKS + TICKS // 2, NODATA)
+        middles = np.arange(self._slots) * TICKS + TICKS // 2
+        return interpolate(self.completed(band), self._times, middles, NODATA)[span.start : span.stop]
 
     def has_data(self) -> Array:
         return np.asarray((self._times != NODATA).any(axis=0))
+
+    def weight(self, span: range) -> Array:
+        """The WEIGHT column: the percentage of `span` that is the year's own."""
+        own_share = 1 - self.borrowed[span.start : span.stop].mean(axis=0) if self._lenders else 1
+        return np.rint(np.where(self.has_data(), own_share * 100, -1)).astype(np.int8)

@@ -1,18 +1,21 @@
 """The compositing service."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
-import numpy as np
 import pyarrow as pa
 
-from landstream.common.columns import WEIGHT
 from landstream.common.dates import Calendar
+from landstream.common.grid import Window
 from landstream.common.job import Job
 from landstream.common.message import make_message, rasters_of
 from landstream.common.observations import observations
-from landstream.services.compositing.features import default_features
+from landstream.common.store import BATCH_ROWS
+from landstream.services.compositing.features import feature_strips
 from landstream.services.compositing.series import YearOfSlots
 from landstream.services.compositing.slots import reduce_to_slots
+
+_STRIP_PIXELS = 32_768
 
 
 class Compositing:
@@ -24,12 +27,20 @@ class Compositing:
 
     def features(
         self, job: Job, bands: Sequence[str], slots: int, span: tuple[int, int], radii: Sequence[int]
-    ) -> pa.Table:
-        """Features of `bands` over the slots in `span`: those that the reference years have."""
-        padded = job.window.padded(max(radii, default=0))
-        own, before, after = (job.rasters("slots", job.key.year + offset, window=padded) for offset in (0, -1, 1))
-        year = YearOfSlots(own, before, after, slots, padded.size)
-        features = default_features(year, bands, range(*span), job.window, radii)
-        own_share = 1 - year.borrowed[slice(*span)].mean(axis=0).reshape(padded.shape)[job.window.within(padded)]
-        weight = np.where(year.has_data().reshape(padded.shape)[job.window.within(padded)], own_share * 100, -1)
-        return make_message(job.window, features | {WEIGHT: np.rint(weight).astype(np.int8)})
+    ) -> Iterator[pa.Table]:
+        """Features of `bands` over the slots in `span`, those that the reference years have, as a stream of strips."""
+
+        def year(strip: Window) -> YearOfSlots:
+            own, before, after = (job.rasters("slots", job.key.year + offset, window=strip) for offset in (0, -1, 1))
+            return YearOfSlots(own, before, after, slots, strip.size)
+
+        years = ((strip, year(strip)) for strip in _strips(job.window, max(radii, default=0)))
+        for strip, features in feature_strips(years, bands, range(*span), job.window, radii):
+            yield make_message(strip, features)
+
+
+def _strips(window: Window, halo: int) -> Iterator[Window]:
+    """Over the window and its halo, cut between stored batches so that each is read once."""
+    padded, height = window.padded(halo), BATCH_ROWS * max(_STRIP_PIXELS // (BATCH_ROWS * window.width), 1)
+    edges = [padded.row, *range(window.row + height, window.bottom, height), padded.bottom]
+    return (Window(top, padded.col, bottom - top, padded.width) for top, bottom in pairwise(edges))

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from landstream.common.arrays import NODATA, Array
+from landstream.common.arrays import NODATA, Array, ceiling
 from landstream.common.dates import Calendar
 from landstream.common.observations import Observation, is_measurement
 from landstream.common.states import State
@@ -34,12 +34,12 @@ def reduce_to_slots(
     for slot, group in groupby(observations, lambda seen: int(calendar.elapsed(seen.time) * slots)):
         members = list(group)
         ticks = [int(calendar.elapsed(seen.time) * slots * TICKS) for seen in members]
-        states = [np.where(cloudy.get(seen.name, False), np.uint8(State.CLOUD), seen.state) for seen in members]
+        states = [seen.state * (cloudy[seen.name] == 0) if seen.name in cloudy else seen.state for seen in members]
         for columns, wanted in ((clear, (State.CLEAR_LAND, State.CLEAR_WATER)), (snow, (State.CLEAR_SNOW_ICE,))):
-            usable = [(state >= wanted[0]) & (state <= wanted[-1]) for state in states]
+            usable = [(state >= wanted[0].value) & (state <= wanted[-1].value) for state in states]
             if any(mask.any() for mask in usable):
                 columns |= _medians(slot, members, usable, ticks)
-                columns[COUNT] = np.asarray(np.sum(usable, axis=0) + columns.get(COUNT, 0), np.int16)
+                columns[COUNT] = sum(usable, columns.get(COUNT, np.zeros(usable[0].shape, np.int16)))
     if snow:
         never_clear = clear.get(COUNT, 0) == 0
         for name, values in snow.items():
@@ -50,7 +50,11 @@ def reduce_to_slots(
 def _medians(slot: int, members: list[Observation], usable: list[Array], ticks: list[int]) -> dict[str, Array]:
     stacks: dict[str, list[Array]] = {}
     for seen, mask, tick in zip(members, usable, ticks, strict=True):
+        highest = ceiling(mask)
         for band, values in {**seen.bands, WHEN: np.array(tick, np.int16)}.items():
             if is_measurement(band):
-                stacks.setdefault(band, []).append(np.where(mask, values, np.int16(NODATA)))
-    return {slot_column(band, slot): masked_median(np.stack(stacks[band])) for band in sorted(stacks)}
+                stacks.setdefault(band, []).append(np.minimum(values, highest))
+    return {
+        slot_column(band, slot): stack[0] if len(stack) == 1 else masked_median(np.stack(stack))
+        for band, stack in sorted(stacks.items())
+    }

@@ -17,7 +17,7 @@ from landstream.common.grid import Window
 from landstream.common.hashing import digest_bytes
 from landstream.common.message import metadata_of, window_of
 
-_BATCH_ROWS = 64
+BATCH_ROWS = 64
 """Pixel rows in a record batch, so that a neighbour's halo is read without decompressing the whole tile."""
 _SPLIT = pa.struct([("low", pa.uint8()), ("high", pa.uint8())])
 """How a message's int16 column is stored: see `deltas`. Each batch starts afresh."""
@@ -40,7 +40,7 @@ class Store:
         """Store a table and return its digest. Writing it again changes nothing."""
         batch_size = None
         if "window" in metadata_of(table) and table.num_rows:
-            table, batch_size = _filtered(table), _BATCH_ROWS * window_of(table).width
+            table, batch_size = _filtered(table), BATCH_ROWS * window_of(table).width
         sink = io.BytesIO()
         options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
         with pa.ipc.new_file(sink, table.schema, options=options) as writer:
@@ -110,7 +110,7 @@ def _filtered(message: pa.Table) -> pa.Table:
     def stored(cells: pa.ChunkedArray) -> pa.Array:
         if cells.type != pa.int16():
             return cells
-        planes = deltas.encode(cells.to_numpy().reshape(shape), _BATCH_ROWS)
+        planes = deltas.encode(cells.to_numpy().reshape(shape), BATCH_ROWS)
         return pa.StructArray.from_arrays(planes, fields=list(_SPLIT))
 
     return pa.table(list(map(stored, message.columns)), message.column_names, metadata=message.schema.metadata)
@@ -120,7 +120,7 @@ def _cut(reader: pa.ipc.RecordBatchFileReader, window: Window, columns: Collecti
     stored = window_of(reader)
     assert stored.intersection(window) == window, f"{window} is not within {stored}"
     rows, cols = window.within(stored)
-    top = rows.start - rows.start % _BATCH_ROWS
+    top = rows.start - rows.start % BATCH_ROWS
     shape = (rows.stop - top, window.width)
     types = {field.name: field.type for field in reader.schema if columns is None or field.name in columns}
     # The images are restored together, since a pass costs more to start than to run on one of them.
@@ -130,8 +130,8 @@ def _cut(reader: pa.ipc.RecordBatchFileReader, window: Window, columns: Collecti
         name: next(unused) if kind == _SPLIT else np.empty(shape, kind.to_pandas_dtype())
         for name, kind in types.items()
     }
-    for row in range(0, shape[0] if types and window.size else 0, _BATCH_ROWS):
-        batch, height = reader.get_batch((top + row) // _BATCH_ROWS), min(_BATCH_ROWS, shape[0] - row)
+    for row in range(0, shape[0] if types and window.size else 0, BATCH_ROWS):
+        batch, height = reader.get_batch((top + row) // BATCH_ROWS), min(BATCH_ROWS, shape[0] - row)
         for name, cells in zip(types, batch.columns, strict=True):
             is_split = isinstance(cells, pa.StructArray)
             parts = [
@@ -143,5 +143,5 @@ def _cut(reader: pa.ipc.RecordBatchFileReader, window: Window, columns: Collecti
             else:
                 arrays[name][row : row + height] = parts[0]
     if len(split):
-        deltas.accumulate(split, _BATCH_ROWS)
+        deltas.accumulate(split, BATCH_ROWS)
     return {name: values[rows.start - top :] for name, values in arrays.items()}

@@ -40,9 +40,9 @@ def test_quantiles(rng, dates):
 
 
 def test_interpolation(rng):
-    values = gappy(rng, (6, 200), 0.6)
+    values = gappy(rng, (6, 1200), 0.6)
     times = (np.arange(6)[:, None] * 100 + rng.integers(0, 100, values.shape)).astype("int16")
-    targets = np.arange(10, 600, 45)
+    targets = np.arange(6) * 100 + [50, 0, 99, 50, 20, 70]
     found = interpolate(values, times, targets, NODATA)
     for pixel, valid in enumerate((values != NODATA).T):
         expected = np.interp(targets, times[valid, pixel], values[valid, pixel]) if valid.any() else NODATA

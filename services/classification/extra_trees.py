@@ -1,0 +1,125 @@
+"""Growing extremely randomised trees (Geurts, Ernst and Wehenkel 2006) to pure leaves, by Gini impurity.
+
+It is scikit-learn's method, for int16. All of a node's candidate splits are scored side by side, as vector code.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from landstream.common.arrays import Array
+from landstream.common.jit import kernel
+
+MOST_CANDIDATES = _LANES = 64
+
+
+class Tree(NamedTuple):
+    """Arrays by node. The root comes first, and a right child follows its left one."""
+
+    left: Array
+    """0 for a leaf."""
+    feature: Array
+    threshold: Array
+    """The highest value that goes left."""
+    values: Array
+    """(nodes, outputs) float32. Only those of leaves count."""
+
+
+def grow(features: Array, labels: Array, trees: int, candidates: int, seed: int) -> Iterator[Tree]:
+    """From (features, samples) int16 and labels that count from 0. Leaves hold the share of each class."""
+    assert candidates <= MOST_CANDIDATES
+    order = np.argsort(labels, kind="stable")
+    rows, labels = np.ascontiguousarray(features.T[order]), labels[order].astype(np.int32)
+    scratch = np.zeros((len(rows), _LANES), np.int16)
+    for state in np.random.SeedSequence(seed).generate_state(trees, np.uint64):
+        yield Tree(*_tree(rows, labels, int(labels[-1]) + 1, candidates, np.array([state]), scratch))
+
+
+@kernel
+def _below(state: Array, limit: int) -> int:
+    """A random integer from 0 to `limit` - 1, by SplitMix64."""
+    state[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = (state[0] ^ state[0] >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits >> np.uint64(32)) * np.uint64(limit) >> np.uint64(32))  # type: ignore[return-value]
+
+
+@kernel
+def _tree(
+    rows: Array, labels: Array, classes: int, candidates: int, state: Array, drawn: Array
+) -> tuple[Array, Array, Array, Array]:
+    """`rows` is (samples, features), sorted by label. Splits keep that order, so a class is one run in every node."""
+    samples, count = rows.shape
+    left, feature, threshold = np.zeros((3, 2 * samples), np.int32)
+    starts, stops = np.zeros((2, 2 * samples), np.int32)
+    members, going_right = np.arange(samples).astype(np.uint32), np.empty(samples, np.uint32)
+    deck = np.arange(count).astype(np.uint32)
+    low, high, cut = np.zeros((3, _LANES), np.int16)
+    on_left, all_left = np.zeros((2, _LANES), np.int32)
+    squares_left, squares_right = np.zeros((2, _LANES), np.float64)
+    waiting, depth, nodes = np.zeros(samples + 1, np.int32), 1, 1
+    stops[0] = samples
+    while depth:
+        depth -= 1
+        node = waiting[depth]
+        start, size = starts[node], stops[node] - starts[node]
+        if labels[members[start]] == labels[members[start + size - 1]]:
+            continue
+        # More candidates are drawn only if all so far are constant here.
+        best, best_score, dealt, first = -1, 0.0, 0, 0
+        while best < 0 and dealt < count:
+            first, dealt = dealt, min(dealt + candidates, count)
+            for place in range(first, dealt):
+                other = place + _below(state, count - place)
+                deck[place], deck[other] = deck[other], deck[place]
+            for at in range(size):
+                sample = members[np.uint64(start + at)]
+                for lane in range(dealt - first):
+                    drawn[at, lane] = rows[sample, deck[np.uint64(first + lane)]]
+            low[:], high[:] = 32767, -32768
+            for at in range(size):
+                for lane in range(_LANES):
+                    low[lane], high[lane] = min(low[lane], drawn[at, lane]), max(high[lane], drawn[at, lane])
+            for lane in range(dealt - first):
+                cut[lane] = low[lane] + _below(state, np.int64(high[lane]) - low[lane])
+            all_left[:], squares_left[:], squares_right[:] = 0, 0, 0
+            at = 0
+            while at < size:
+                run, label = at, labels[members[start + at]]
+                on_left[:] = 0
+                while at < size and labels[members[np.uint64(start + at)]] == label:
+                    for lane in range(_LANES):
+                        on_left[lane] += drawn[np.uint64(at), lane] <= cut[lane]
+                    at += 1
+                for lane in range(_LANES):
+                    all_left[lane] += on_left[lane]
+                    squares_left[lane] += np.float64(on_left[lane]) ** 2
+                    squares_right[lane] += np.float64(at - run - on_left[lane]) ** 2
+            for lane in range(_LANES):
+                squares_left[lane] = squares_left[lane] / all_left[lane] + squares_right[lane] / (size - all_left[lane])
+            for lane in range(dealt - first):
+                if all_left[lane] < size and squares_left[lane] > best_score:
+                    best, best_score = lane, squares_left[lane]
+        if best < 0:
+            continue
+        kept = moved = np.uint64(0)
+        for at in range(size):
+            sample, is_left = members[np.uint64(start + at)], drawn[at, np.uint64(best)] <= cut[best]
+            members[np.uint64(start) + kept] = going_right[moved] = sample
+            kept, moved = kept + np.uint64(is_left), moved + np.uint64(not is_left)
+        middle = start + all_left[best]
+        for at in range(size - all_left[best]):
+            members[middle + at] = going_right[at]
+        left[node], feature[node], threshold[node] = nodes, deck[first + best], cut[best]
+        starts[nodes], stops[nodes], starts[nodes + 1], stops[nodes + 1] = start, middle, middle, start + size
+        waiting[depth], waiting[depth + 1] = nodes + 1, nodes
+        depth, nodes = depth + 2, nodes + 2
+    shares = np.zeros((nodes, classes), np.float32)
+    for node in range(nodes):
+        if not left[node]:
+            for at in range(starts[node], stops[node]):
+                shares[node, labels[members[at]]] += 1
+            for label in range(classes):
+                shares[node, label] /= stops[node] - starts[node]
+    return left[:nodes], feature[:nodes], threshold[:nodes], shares
