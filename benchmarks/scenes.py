@@ -32,12 +32,13 @@ def c3s_grid(height: int, width: int) -> Grid:
 
 
 def write_geotiff(path: Path, grid: Grid, bands: Array, names: Sequence[str], nodata: int | None = None) -> None:
-    """Tiled and deflated, with the predictor."""
+    """Deflated with the predictor, and tiled unless that would only pad it."""
     path.parent.mkdir(exist_ok=True)
+    blocks = {"tiled": True, "blockxsize": 512} if grid.width >= 512 else {}
     with rasterio.open(
         path, "w", driver="GTiff", height=grid.height, width=grid.width, count=len(bands), dtype=bands.dtype,
         crs=grid.crs, transform=Affine(*grid.transform), nodata=nodata,
-        compress="deflate", predictor=2, tiled=True, blockxsize=512, blockysize=512, interleave="band",
+        compress="deflate", predictor=2, blockysize=512, interleave="band", **blocks,
     ) as dataset:  # fmt: skip
         dataset.write(bands)
         dataset.descriptions = tuple(names)

@@ -1,4 +1,4 @@
-"""Forests of decision trees: stored as flat arrays and applied by a compiled kernel."""
+"""Forests of decision trees: growing them, and storing them as flat arrays."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -7,15 +7,10 @@ from typing import Any
 import numpy as np
 
 from landstream.common.arrays import Array
-from landstream.common.jit import kernel
 from landstream.common.settings.methods import ClassificationSettings
-from landstream.services.classification import extra_trees
+from landstream.services.classification import descent, extra_trees
 from landstream.services.classification.extra_trees import Tree
 
-_BLOCK = 1024
-_STRIDE = _BLOCK + 32
-"""Rows a power of two apart would compete for the same places in the cache."""
-_STEPS = 4
 _CANDIDATE_SHARE, _MOST_CANDIDATES = 0.2, 48
 """How many features are tried at each split."""
 
@@ -96,52 +91,6 @@ def _packed(trees: Iterable[Tree]) -> dict[str, Array]:
     return {name: np.concatenate(parts) for name, parts in arrays.items()} | {"roots": np.array(roots, np.uint32)}
 
 
-@kernel
-def _average(features: Array, nodes: Array, roots: Array, outcome: Array, values: Array) -> Array:
-    count, pixels = features.shape
-    outputs = np.uint64(values.shape[1])
-    result = np.empty((values.shape[1], pixels), np.float32)
-    block = np.zeros(count * _STRIDE, np.uint16)
-    sums = np.empty((values.shape[1], _STRIDE), np.float32)
-    at, active = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32)
-    half, whole, low = np.uint64(16), np.uint64(32), np.uint64(65535)
-    for start in range(0, pixels, _BLOCK):
-        width = min(_BLOCK, pixels - start)
-        for feature in range(count):
-            source, row = features[feature, start : start + width], block[feature * _STRIDE :]
-            for pixel in range(width):
-                row[pixel] = source[pixel] + 32768
-        sums[:] = 0
-        for root in roots:
-            for pixel in range(width):
-                at[pixel], active[pixel] = root, pixel
-            # The pixels take a few steps each in turn, so that the processor overlaps their loads. Those that have
-            # reached a leaf drop out of the list.
-            descending = width
-            while descending:
-                kept = np.uint64(0)
-                for place in range(descending):
-                    own = np.uint64(active[place])
-                    index = np.uint64(at[own])
-                    for _ in range(_STEPS):
-                        node = nodes[index]
-                        index = node + (np.uint64(block[(node & low) * np.uint64(_STRIDE) + own]) << half) >> whole
-                    at[own], active[kept] = index, own
-                    kept += np.uint64(nodes[index] >> whole != index)
-                descending = np.int64(kept)
-            for pixel in range(width):
-                leaf = np.uint64(outcome[at[pixel]])
-                if leaf < outputs:
-                    sums[leaf, pixel] += np.float32(1)
-                else:
-                    for output in range(values.shape[1]):
-                        sums[output, pixel] += values[leaf, output]
-        for output in range(values.shape[1]):
-            for pixel in range(width):
-                result[output, start + pixel] = sums[output, pixel] / len(roots)
-    return result
-
-
 def predict(model: Mapping[str, Array], features: Array) -> Array:
     """The mean of the trees' leaves, (classes, pixels) float32, for (features, pixels) int16."""
-    return _average(features, model["nodes"], model["roots"], model["outcome"], model["values"])
+    return descent.average(features, model["nodes"], model["roots"], model["outcome"], model["values"])
