@@ -42,12 +42,12 @@ def _indices(bands: dict[str, Array]) -> dict[str, Array]:
 def _seasons(ndvi: Array) -> tuple[dict[str, Array], Array]:
     steps, pixels = ndvi.shape
     offsets, columns = np.arange(steps)[:, None], np.arange(pixels)
-    smooth = sum(np.roll(ndvi, shift, axis=0) for shift in range(-2, 3)).astype(np.float64) / 5
-    top, amplitude = smooth.argmax(axis=0), np.ptp(smooth, axis=0)
+    smooth = sum(np.roll(ndvi, shift, axis=0) for shift in range(-2, 3)).astype(np.float64)
+    top, amplitude, least = smooth.argmax(axis=0), np.ptp(smooth, axis=0), 5 * phenology.LEAST_AMPLITUDE
     ring = smooth[(top + offsets) % steps, columns]
     standing = (ring - np.maximum(np.minimum.accumulate(ring), np.minimum.accumulate(ring[::-1])[::-1]))[:0:-1]
-    has_one = amplitude >= phenology.LEAST_AMPLITUDE
-    has_two = has_one & (standing.max(axis=0) > np.maximum(phenology.LEAST_AMPLITUDE, amplitude / 4))
+    has_one = amplitude >= least
+    has_two = has_one & (standing.max(axis=0) > np.maximum(least, amplitude / 4))
     second = (steps - 1 - standing.argmax(axis=0)) * has_two
     other = (top + second) % steps
 
@@ -64,7 +64,7 @@ def _seasons(ndvi: Array) -> tuple[dict[str, Array], Array]:
         last = peak + reach(peak, 1, onward)
         metrics |= {f"start{number}": (first % steps + 1) * exists, f"end{number}": (last % steps + 1) * exists}
         growing |= ((offsets - first) % steps <= last - first) & exists
-    return metrics | {"seasonality": np.floor(amplitude), "season_length": growing.sum(axis=0)}, growing
+    return metrics | {"seasonality": amplitude // 5, "season_length": growing.sum(axis=0)}, growing
 
 
 def _statistics(series: Array, used: Array) -> dict[str, Array]:

@@ -10,9 +10,10 @@ from benchmarks.landscape import Landscape
 from benchmarks.rows import Row, require
 from benchmarks.timing import timed
 from landstream.common.arrays import Array
+from landstream.common.hrlc import TEXTURE_RADIUS
 from landstream.services.compositing import glcm
 
-SIDE, RADIUS = 48, 3
+SIDE, RADIUS = 48, TEXTURE_RADIUS
 
 
 def by_window(grey: Array) -> dict[str, Array]:

@@ -75,7 +75,10 @@ class C3sClassification:
         columns: dict[str, Array] = {"class": np.full(cells.size, UNLABELLED, np.uint16)}
         columns |= {"probability": np.full(cells.size, 255, np.uint8), "ambiguity": np.zeros(cells.size, np.uint8)}
         for model, features, pixels in by_model(job, factor):
-            arrays, matrix = unpack(model), np.stack([features[name][pixels] for name in metadata_of(model)["names"]])
+            arrays, matrix = (
+                unpack(model),
+                np.stack([features[name].take(pixels) for name in metadata_of(model)["names"]]),
+            )
             members = isodata.nearest(matrix, arrays["centres"], NODATA)
             for name, values in columns.items():
                 values[pixels] = arrays[name][members]

@@ -10,8 +10,13 @@ import numpy as np
 
 from landstream.common.arrays import Array
 from landstream.common.jit import kernel
+from landstream.common.lanes import LANES, at_most, full, load, maximum, minimum, store
 
-MOST_CANDIDATES = _LANES = 64
+MOST_CANDIDATES = LANES
+_LOW, _HIGH, _CUT, _COUNT = range(4)
+"""The rows of `limits`."""
+_RUN = 32_767
+"""The most samples that an int16 lane can count."""
 
 
 class Tree(NamedTuple):
@@ -31,7 +36,7 @@ def grow(features: Array, labels: Array, trees: int, candidates: int, seed: int)
     assert candidates <= MOST_CANDIDATES
     order = np.argsort(labels, kind="stable")
     rows, labels = np.ascontiguousarray(features.T[order]), labels[order].astype(np.int32)
-    scratch = np.zeros((len(rows), _LANES), np.int16)
+    scratch = np.zeros((len(rows), LANES), np.int16)
     for state in np.random.SeedSequence(seed).generate_state(trees, np.uint64):
         yield Tree(*_tree(rows, labels, int(labels[-1]) + 1, candidates, np.array([state]), scratch))
 
@@ -46,6 +51,43 @@ def _below(state: Array, limit: int) -> int:
 
 
 @kernel
+def _draw_cuts(rows: Array, samples: Array, hand: Array, state: Array, drawn: Array, limits: Array) -> None:
+    """Copy the samples' features in `hand` to `drawn`, and draw a cut within the range of each."""
+    for at in range(len(samples)):
+        sample = samples[at]
+        for lane in range(len(hand)):
+            drawn[at, lane] = rows[sample, hand[lane]]
+    low = high = load(drawn, 0, 0)
+    for at in range(1, len(samples)):
+        low, high = minimum(low, load(drawn, at, 0)), maximum(high, load(drawn, at, 0))
+    store(limits, _LOW, 0, low)
+    store(limits, _HIGH, 0, high)
+    for lane in range(len(hand)):
+        limits[_CUT, lane] = limits[_LOW, lane] + _below(state, np.int64(limits[_HIGH, lane]) - limits[_LOW, lane])
+
+
+@kernel
+def _end_of_run(labels: Array, samples: Array, inside: int, label: int) -> int:
+    beyond = len(samples)
+    while beyond - inside > 1:
+        middle = (inside + beyond) // 2
+        inside, beyond = (middle, beyond) if labels[samples[middle]] == label else (inside, middle)
+    return beyond
+
+
+@kernel
+def _count_left(drawn: Array, start: int, stop: int, limits: Array, counts: Array) -> None:
+    counts[:] = 0
+    for first in range(start, stop, _RUN):
+        count, cut = full(np.int16(0)), load(limits, _CUT, 0)
+        for at in range(first, min(first + _RUN, stop)):
+            count += at_most(load(drawn, at, 0), cut)
+        store(limits, _COUNT, 0, count)
+        for lane in range(LANES):
+            counts[lane] += limits[_COUNT, lane]
+
+
+@kernel
 def _tree(
     rows: Array, labels: Array, classes: int, candidates: int, state: Array, drawn: Array
 ) -> tuple[Array, Array, Array, Array]:
@@ -55,9 +97,10 @@ def _tree(
     starts, stops = np.zeros((2, 2 * samples), np.int32)
     members, going_right = np.arange(samples).astype(np.uint32), np.empty(samples, np.uint32)
     deck = np.arange(count).astype(np.uint32)
-    low, high, cut = np.zeros((3, _LANES), np.int16)
-    on_left, all_left = np.zeros((2, _LANES), np.int32)
-    squares_left, squares_right = np.zeros((2, _LANES), np.float64)
+    limits = np.zeros((4, LANES), np.int16)
+    cut = limits[_CUT]
+    on_left, all_left = np.zeros((2, LANES), np.int32)
+    squares_left, squares_right = np.zeros((2, LANES), np.float64)
     waiting, depth, nodes = np.zeros(samples + 1, np.int32), 1, 1
     stops[0] = samples
     while depth:
@@ -73,30 +116,19 @@ def _tree(
             for place in range(first, dealt):
                 other = place + _below(state, count - place)
                 deck[place], deck[other] = deck[other], deck[place]
-            for at in range(size):
-                sample = members[np.uint64(start + at)]
-                for lane in range(dealt - first):
-                    drawn[at, lane] = rows[sample, deck[np.uint64(first + lane)]]
-            low[:], high[:] = 32767, -32768
-            for at in range(size):
-                for lane in range(_LANES):
-                    low[lane], high[lane] = min(low[lane], drawn[at, lane]), max(high[lane], drawn[at, lane])
-            for lane in range(dealt - first):
-                cut[lane] = low[lane] + _below(state, np.int64(high[lane]) - low[lane])
+            own, hand = members[start : start + size], deck[first:dealt]
+            _draw_cuts(rows, own, hand, state, drawn, limits)
             all_left[:], squares_left[:], squares_right[:] = 0, 0, 0
             at = 0
             while at < size:
-                run, label = at, labels[members[start + at]]
-                on_left[:] = 0
-                while at < size and labels[members[np.uint64(start + at)]] == label:
-                    for lane in range(_LANES):
-                        on_left[lane] += drawn[np.uint64(at), lane] <= cut[lane]
-                    at += 1
-                for lane in range(_LANES):
+                run, label = at, labels[own[at]]
+                at = _end_of_run(labels, own, at, label)
+                _count_left(drawn, run, at, limits, on_left)
+                for lane in range(LANES):
                     all_left[lane] += on_left[lane]
                     squares_left[lane] += np.float64(on_left[lane]) ** 2
                     squares_right[lane] += np.float64(at - run - on_left[lane]) ** 2
-            for lane in range(_LANES):
+            for lane in range(LANES):
                 squares_left[lane] = squares_left[lane] / all_left[lane] + squares_right[lane] / (size - all_left[lane])
             for lane in range(dealt - first):
                 if all_left[lane] < size and squares_left[lane] > best_score:

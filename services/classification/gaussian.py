@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from landstream.common.arrays import NODATA, Array
 from landstream.common.jit import kernel
+from landstream.common.lanes import LANES, aligned, full, load, read, store, write
 from landstream.common.settings.methods import ClassificationSettings
 
 _LEAST_VARIANCE = 10.0**2
 """In stored units: no direction is trusted to better than a reflectance of 0.001. This cures singular covariances."""
 _YEAR_TO_YEAR = 200.0
 """In stored units: what `fit` allows for the differences between years, which one year's samples do not show."""
-_BLOCK = 256
+_LEAST_LOG_ODDS = -60
 
 
 @kernel
@@ -70,52 +70,43 @@ def estimate(sums: Array, wider: Array) -> tuple[Array, Array]:
 def _log_densities(features: Array, means: Array, whiteners: Array, constants: Array) -> Array:
     size, pixels = features.shape
     result = np.empty((len(means), pixels), np.float32)
-    centred, row, distance = (
-        np.zeros((size, _BLOCK), np.float32),
-        np.zeros(_BLOCK, np.float32),
-        np.zeros(_BLOCK, np.float32),
-    )
-    for start in range(0, pixels, _BLOCK):
-        width = min(_BLOCK, pixels - start)
+    block, centred = aligned(size, np.float32), aligned(size, np.float32)
+    for start in range(0, pixels, LANES):
+        for i in range(size):
+            store(block, i, 0, read(features, i, start, np.float32))
         for k in range(len(means)):
+            distance = full(np.float32(0))
             for i in range(size):
-                source, target, mean = features[i, start : start + width], centred[i], means[k, i]
-                for pixel in range(width):
-                    target[pixel] = np.float32(source[pixel]) - mean
-            distance[:] = 0
-            for i in range(size):
-                row[:] = 0
-                for j in range(i + 1):
-                    weight, column = whiteners[k, i, j], centred[j]
-                    for pixel in range(_BLOCK):
-                        row[pixel] += weight * column[pixel]
-                for pixel in range(_BLOCK):
-                    distance[pixel] += row[pixel] * row[pixel]
-            for pixel in range(width):
-                result[k, start + pixel] = constants[k] - np.float32(0.5) * distance[pixel]
+                own = load(block, i, 0) - means[k, i]
+                store(centred, i, 0, own)
+                whitened = full(np.float32(0))
+                for j in range(i):
+                    whitened += whiteners[k, i, j] * load(centred, j, 0)
+                whitened += whiteners[k, i, i] * own
+                distance += whitened * whitened
+            write(result, k, start, constants[k] - 0.5 * distance)
     return result
 
 
 def log_densities(features: Array, means: Array, covariances: Array) -> Array:
     """(classes, pixels) float32 for (features, pixels) int16. A pixel is judged by the features that it has."""
-    known = features != NODATA
-    if known.all():
-        return _complete(features, means, covariances)
+    result = _complete(features, means, covariances)
+    gappy = np.flatnonzero(features.min(axis=0) == NODATA)
+    if not gappy.size:
+        return result
+    known = features.take(gappy, axis=1) != NODATA
     packed = np.ascontiguousarray(np.packbits(known, axis=0).T)
     _, first, pattern = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
-    result = np.zeros((len(means), features.shape[1]), np.float32)
     for number, example in enumerate(first):
-        if (have := np.flatnonzero(known[:, example])).size:
-            pixels = np.flatnonzero(pattern == number)
-            result[:, pixels] = _complete(
-                features[np.ix_(have, pixels)], means[:, have], covariances[:, have][:, :, have]
-            )
+        have, pixels = np.flatnonzero(known[:, example]), gappy[pattern == number]
+        own = features[np.ix_(have, pixels)], means[:, have], covariances[:, have][:, :, have]
+        result[:, pixels] = _complete(*own) if have.size else 0
     return result
 
 
 def _complete(features: Array, means: Array, covariances: Array) -> Array:
     factors = np.linalg.cholesky(covariances.astype(np.float64))
-    whiteners = np.stack([solve_triangular(factor, np.eye(len(factor)), lower=True) for factor in factors])
+    whiteners = np.linalg.inv(factors)
     constants = -np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1) - len(features) / 2 * np.log(2 * np.pi)
     as_single = (np.ascontiguousarray(part, np.float32) for part in (means, whiteners, constants))
     return _log_densities(np.ascontiguousarray(features), *as_single)
@@ -123,8 +114,11 @@ def _complete(features: Array, means: Array, covariances: Array) -> Array:
 
 def posterior(scores: Array) -> Array:
     """Probabilities from (classes, pixels) logarithms."""
-    odds = np.exp(scores - scores.max(axis=0))
-    return np.asarray(odds / sum(odds))
+    odds = scores - scores.max(axis=0)
+    # Odds that underflow are slow to work out, and no different from these.
+    np.exp(np.maximum(odds, _LEAST_LOG_ODDS, out=odds), out=odds)
+    odds /= sum(odds)
+    return np.asarray(odds)
 
 
 def fit(features: Array, labels: Array, settings: ClassificationSettings) -> dict[str, Array]:
@@ -136,4 +130,6 @@ def fit(features: Array, labels: Array, settings: ClassificationSettings) -> dic
 
 
 def predict(model: Mapping[str, Array], features: Array) -> Array:
-    return posterior(log_densities(features, model["means"], model["covariances"]) + model["log_priors"][:, None])
+    scores = log_densities(features, model["means"], model["covariances"])
+    scores += model["log_priors"][:, None]
+    return posterior(scores)

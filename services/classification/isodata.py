@@ -6,37 +6,32 @@ from landstream import configs
 from landstream.common.arrays import NODATA, Array
 from landstream.common.histograms import summarise
 from landstream.common.jit import kernel
+from landstream.common.lanes import LANES, aligned, at_most, full, load, maximum, minimum, read, store, write
 from landstream.common.rules import decide
 
 _SURPLUS = 1.3
-_BLOCK = 256
 
 
 @kernel
 def nearest(features: Array, centres: Array, nodata: int) -> Array:
     """The nearest of (clusters, features) centres to each of (features, pixels) int16, by the features it has."""
     size, pixels = features.shape
-    result = np.zeros(pixels, np.int32)
-    values, known = np.zeros((size, _BLOCK), np.float32), np.zeros((size, _BLOCK), np.float32)
-    distance, least, best = np.zeros(_BLOCK, np.float32), np.zeros(_BLOCK, np.float32), np.zeros(_BLOCK, np.int32)
-    for start in range(0, pixels, _BLOCK):
-        width = min(_BLOCK, pixels - start)
+    result = np.empty((1, pixels), np.float32)
+    values, known = aligned(size, np.float32), aligned(size, np.float32)
+    for start in range(0, pixels, LANES):
         for i in range(size):
-            for pixel in range(width):
-                values[i, pixel], known[i, pixel] = features[i, start + pixel], features[i, start + pixel] != nodata
-        least[:] = np.inf
+            store(values, i, 0, read(features, i, start, np.float32))
+            store(known, i, 0, 1 - at_most(load(values, i, 0), nodata))
+        least, best = full(np.float32(np.inf)), full(np.float32(0))
         for cluster in range(len(centres)):
-            distance[:] = 0
+            distance = full(np.float32(0))
             for i in range(size):
-                row, have, centre = values[i], known[i], centres[cluster, i]
-                for pixel in range(_BLOCK):
-                    gap = (row[pixel] - centre) * have[pixel]
-                    distance[pixel] += gap * gap
-            for pixel in range(_BLOCK):
-                if distance[pixel] < least[pixel]:
-                    least[pixel], best[pixel] = distance[pixel], cluster
-        result[start : start + width] = best[:width]
-    return result
+                gap = (load(values, i, 0) - centres[cluster, i]) * load(known, i, 0)
+                distance += gap * gap
+            best = maximum(best, cluster - cluster * at_most(least, distance))
+            least = minimum(least, distance)
+        write(result, 0, start, best)
+    return result.ravel().astype(np.int32)
 
 
 def _means(features: Array, members: Array, centres: Array) -> Array:

@@ -12,9 +12,9 @@ import numpy as np
 
 from landstream.common.arrays import Array
 from landstream.common.jit import kernel
+from landstream.common.lanes import LANES, aligned, full, load, minimum, store
 from landstream.common.settings.methods import ClassificationSettings
 
-_BLOCK = 128
 _MOST_SAMPLES, _TUNING_SAMPLES = 6000, 1500
 """Training takes the square of the samples' number in memory, and more in time."""
 _FOLDS = 3
@@ -119,29 +119,18 @@ def fit(features: Array, labels: Array, settings: ClassificationSettings) -> dic
 
 
 @kernel
-def _similarities(block: Array, vector: Array, result: Array) -> None:
-    """exp(-squared distance) of each pixel of a (features, pixels) block, in loops that compile to vector code."""
-    result[:] = 0
-    whole = len(vector) - len(vector) % 4
-    for feature in range(0, whole, 4):
-        a, b, c, d = block[feature], block[feature + 1], block[feature + 2], block[feature + 3]
-        va, vb, vc, vd = vector[feature], vector[feature + 1], vector[feature + 2], vector[feature + 3]
-        for pixel in range(len(result)):
-            p, q, r, s = a[pixel] - va, b[pixel] - vb, c[pixel] - vc, d[pixel] - vd
-            result[pixel] += (p * p + q * q) + (r * r + s * s)
-    for feature in range(whole, len(vector)):
-        a, va = block[feature], vector[feature]
-        for pixel in range(len(result)):
-            result[pixel] += (a[pixel] - va) * (a[pixel] - va)
-    one = np.float32(1)
-    for pixel in range(len(result)):
-        # The series of exp(x / 32), squared five times.
-        x = min(result[pixel], np.float32(24)) * np.float32(-1 / 32)
-        tail = np.float32(1 / 24) + x * (np.float32(1 / 120) + x * np.float32(1 / 720))
-        value = one + x * (one + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * tail)))
-        for _ in range(5):
-            value *= value
-        result[pixel] = value
+def _similarity(block: Array, vectors: Array, vector: int) -> Any:
+    """exp(-squared distance) from one of the vectors to each pixel of a (features, LANES) block."""
+    distance = full(np.float32(0))
+    for feature in range(len(block)):
+        gap = load(block, feature, 0) - vectors[vector, feature]
+        distance += gap * gap
+    # The series of exp(x / 32), squared five times.
+    x = minimum(distance, 24) * (-1 / 32)
+    value = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+    for _ in range(5):
+        value *= value
+    return value
 
 
 @kernel
@@ -152,22 +141,20 @@ def _probabilities(
     count, pixels = features.shape
     classes = len(priors)
     result = np.empty((classes, pixels), np.float32)
-    block, similarity = np.zeros((count, _BLOCK), np.float32), np.empty(_BLOCK, np.float32)
-    decisions, against = np.empty((len(lines), _BLOCK), np.float32), np.empty(classes)
-    for start in range(0, pixels, _BLOCK):
-        width = min(_BLOCK, pixels - start)
+    block = aligned(count, np.float32)
+    decisions, against = aligned(len(lines), np.float32), np.empty(classes)
+    for start in range(0, pixels, LANES):
+        width = min(LANES, pixels - start)
         for feature in range(count):
             for pixel in range(width):
                 block[feature, pixel] = (np.float32(features[feature, start + pixel]) - centre[feature]) * gain[feature]
         decisions[:] = 0
         for vector in range(len(vectors)):
-            _similarities(block, vectors[vector], similarity)
+            similarity = _similarity(block, vectors, vector)
             for other in range(classes):
-                coefficient = coefficients[vector, other]
+                coefficient, pair = coefficients[vector, other], pairs[vector, other]
                 if coefficient != 0:
-                    sums = decisions[pairs[vector, other]]
-                    for pixel in range(_BLOCK):
-                        sums[pixel] += coefficient * similarity[pixel]
+                    store(decisions, pair, 0, load(decisions, pair, 0) + coefficient * similarity)
         for pixel in range(width):
             against[:], pair = 1, 0
             for first in range(classes):

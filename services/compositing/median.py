@@ -4,10 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from landstream.common.arrays import NODATA, Array
+from landstream.common.arrays import NODATA, Array, flat
 from landstream.common.jit import kernel
+from landstream.common.lanes import LANES, aligned, load, maximum, minimum, store
 
-_BLOCK = 512
+_BLOCK = 4 * LANES
 
 
 @cache
@@ -28,36 +29,56 @@ def _sorting_network(size: int) -> Array:
 
 
 @kernel
-def _exchange(low: Array, high: Array) -> None:
-    for pixel in range(len(low)):
-        first, second = low[pixel], high[pixel]
-        low[pixel], high[pixel] = min(first, second), max(first, second)
+def _pick(rows: Array, missing: Array, share: float, lows: Array, highs: Array, out: Array) -> None:
+    """One quantile of sorted (dates, _BLOCK) `rows`. NODATA is the lowest int16, so the valid values are the last."""
+    last = np.int32(len(rows) - 1)
+    for pixel in range(len(out)):
+        lows[pixel] = np.int32(missing[pixel] + share * np.int32(last - missing[pixel]))
+    for pixel in range(len(out)):
+        below = np.uint32(lows[pixel])
+        lows[pixel], highs[pixel] = rows[below, pixel], rows[np.uint32(min(below + 1, last)), pixel]
+    for pixel in range(len(out)):
+        place = missing[pixel] + share * np.int32(last - missing[pixel])
+        out[pixel] = np.int32(np.rint(lows[pixel] + (place - np.floor(place)) * np.int32(highs[pixel] - lows[pixel])))
 
 
 @kernel
-def _quantiles(stack: Array, shares: Array, network: Array, nodata: int, block: int) -> Array:
+def _pick_without_gaps(rows: Array, share: float, out: Array) -> None:
+    place = share * (len(rows) - 1)
+    lows, highs = rows[int(place)], rows[min(int(place) + 1, len(rows) - 1)]
+    for pixel in range(len(out)):
+        out[pixel] = np.int32(np.rint(lows[pixel] + (place - np.floor(place)) * np.int32(highs[pixel] - lows[pixel])))
+
+
+@kernel
+def _quantiles(stack: Array, shares: Array, network: Array, nodata: int) -> Array:
     dates, pixels = stack.shape
     result = np.empty((len(shares), pixels), np.int16)
-    rows = np.zeros((dates, block), np.int16)
-    missing = np.empty(block, np.int16)
-    for start in range(0, pixels, block):
-        width = min(block, pixels - start)
+    rows = aligned(dates * _BLOCK // LANES, np.int16).reshape(dates, _BLOCK)
+    missing, lows, highs = np.empty(_BLOCK, np.int16), np.empty(_BLOCK, np.int16), np.empty(_BLOCK, np.int16)
+    for start in range(0, pixels, _BLOCK):
+        width = min(_BLOCK, pixels - start)
         missing[:] = 0
         for date in range(dates):
-            source, row = stack[date, start : start + width], rows[date]
             for pixel in range(width):
-                row[pixel] = source[pixel]
-                missing[pixel] += source[pixel] == nodata
+                value = rows[date, pixel] = stack[date, np.uint64(start + pixel)]
+                missing[pixel] += value == np.int16(nodata)
         for pair in range(len(network)):
-            _exchange(rows[network[pair, 0]], rows[network[pair, 1]])
-        # NODATA is the lowest int16, so the valid values are the last ones.
+            low, high = network[pair, 0], network[pair, 1]
+            for col in range(0, _BLOCK, LANES):
+                first, second = load(rows, low, col), load(rows, high, col)
+                store(rows, low, col, minimum(first, second))
+                store(rows, high, col, maximum(first, second))
+        most = 0
+        for pixel in range(width):
+            most = max(most, missing[pixel])
+            missing[pixel] = min(missing[pixel], dates - 1)
         for index, share in enumerate(shares):
-            for pixel in range(width):
-                first = min(missing[pixel], dates - 1)
-                place = first + share * (dates - 1 - first)
-                below = int(place)
-                low, high = rows[below, pixel], rows[min(below + 1, dates - 1), pixel]
-                result[index, start + pixel] = np.rint(low + (place - below) * (np.int32(high) - low))
+            out = result[index][start : start + width]
+            if most and share < 1:
+                _pick(rows, missing, share, lows, highs, out)
+            else:
+                _pick_without_gaps(rows, share, out)
     return result
 
 
@@ -66,8 +87,9 @@ def masked_quantiles(stack: Array, shares: tuple[float, ...]) -> Array:
 
     NODATA where none is valid.
     """
-    flat = np.ascontiguousarray(stack).reshape(len(stack), -1)
-    found = _quantiles(flat, np.array(shares, np.float64), _sorting_network(len(stack)), NODATA, _BLOCK)
+    found = _quantiles(
+        flat(stack).reshape(len(stack), -1), np.array(shares, np.float64), _sorting_network(len(stack)), NODATA
+    )
     return found.reshape(len(shares), *stack.shape[1:])
 
 

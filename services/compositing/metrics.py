@@ -1,10 +1,12 @@
 """The time-series metrics of CGLS-LC100 (section 2.2.3 of its Product User Manual), as int16."""
 
 from collections.abc import Mapping
+from functools import cache
+from typing import Any
 
 import numpy as np
 
-from landstream.common.arrays import NODATA, SCALE, Array, as_float, quantise
+from landstream.common.arrays import NODATA, SCALE, Array, ceiling, flat, quantise
 from landstream.common.jit import kernel
 from landstream.services.compositing import harmonics, phenology
 from landstream.services.compositing.fusion import STEPS, TIMES
@@ -13,63 +15,111 @@ from landstream.services.compositing.median import masked_quantiles
 _STATISTICS = ("mean", "deviation", "sum", "minimum", "p10", "median", "p90", "maximum", "range")
 _PHASE_SCALE = 10_000
 """Stored units in a radian."""
+_NEEDS = {
+    "nbr": ("swir",), "ndvi": ("red",), "nirv": ("red",), "evi": ("blue", "red"), "sipi": ("blue", "red"),
+    "hue": ("red", "swir"), "value": ("red", "swir"),
+}  # fmt: skip
+"""The indices, and the bands that each needs besides NIR."""
+_BLOCK = 512
+_ONE = np.float32(1)
 
 
-def _hue(red: Array, nir: Array, swir: Array) -> Array:
-    """In turns, of the colour whose red, green and blue are SWIR, NIR and red (Pekel et al. 2014)."""
-    value = np.maximum(np.maximum(swir, nir), red)
-    chroma = np.maximum(value - np.minimum(np.minimum(swir, nir), red), 1e-6)
-    sector = np.where(
-        value == swir,
-        (nir - red) / chroma,
-        np.where(value == nir, 2 + (red - swir) / chroma, 4 + (swir - nir) / chroma),
-    )
-    return np.asarray((sector + 6 * (sector < 0)) / 6, np.float32)
+@kernel
+def _real(value: np.int16) -> Any:
+    return np.float32(np.nan) if value == NODATA else np.float32(value) / np.float32(SCALE)
 
 
-def _ratio(top: Array, bottom: Array, limit: float) -> Array:
-    return np.asarray(np.clip(top / np.maximum(bottom, 1e-4), -limit, limit))
+@kernel
+def _stored(value: Any) -> Any:
+    rounded = np.rint(min(max(value * np.float32(SCALE), np.float32(-32767)), np.float32(32767)))
+    return np.int32(np.float32(NODATA) if np.isnan(value) else rounded)
+
+
+@kernel
+def _ratio(top: Any, bottom: Any, limit: Any) -> Any:
+    """Within ±`limit`, and NaN if either is."""
+    value = top / (np.float32(1e-4) if bottom < np.float32(1e-4) else bottom)
+    return limit if value > limit else -limit if value < -limit else value
+
+
+@kernel
+def _hue_and_value(red: Any, nir: Any, swir: Any) -> tuple[Any, Any]:
+    """Of the colour whose red, green and blue are SWIR, NIR and red (Pekel et al. 2014). The hue is in turns."""
+    value = max(swir, nir, red) + np.float32(0) * (swir + nir + red)  # The product passes NaN on.
+    chroma = max(value - min(swir, nir, red), np.float32(1e-6))
+    base, gap = (0, nir - red) if value == swir else (2, red - swir) if value == nir else (4, swir - nir)
+    sector = np.float32(base) + gap / chroma + np.float32(0) * value
+    return (sector + np.float32(6) if sector < 0 else sector) / np.float32(6), value
+
+
+@kernel
+def _indices(blues: Array, reds: Array, nirs: Array, swirs: Array) -> Array:
+    """(7, pixels) int16 in the order of _NEEDS, from flat int16 bands."""
+    result = np.empty((7, len(nirs)), np.int16)
+    block = np.empty(7 * _BLOCK, np.int16)
+    for start in range(0, len(nirs), _BLOCK):
+        width = min(_BLOCK, len(nirs) - start)
+        for pixel in range(width):
+            at = np.uint64(start + pixel)
+            blue, red, nir, swir = _real(blues[at]), _real(reds[at]), _real(nirs[at]), _real(swirs[at])
+            ndvi, (hue, value) = _ratio(nir - red, nir + red, _ONE), _hue_and_value(red, nir, swir)
+            background = nir + np.float32(6) * red - np.float32(7.5) * blue + _ONE
+            block[pixel] = _stored(_ratio(nir - swir, nir + swir, _ONE))
+            block[pixel + _BLOCK] = _stored(ndvi)
+            block[pixel + 2 * _BLOCK] = _stored(ndvi * nir)
+            block[pixel + 3 * _BLOCK] = _stored(_ratio(np.float32(2.5) * (nir - red), background, _ONE))
+            block[pixel + 4 * _BLOCK] = _stored(_ratio(nir - blue, nir - red, np.float32(3)))
+            block[pixel + 5 * _BLOCK] = _stored(hue)
+            block[pixel + 6 * _BLOCK] = _stored(value)
+        for index in range(7):
+            source, target = block[index * _BLOCK :], result[index][start:]
+            for pixel in range(width):
+                target[pixel] = source[pixel]
+    return result
 
 
 def with_indices(bands: Mapping[str, Array]) -> dict[str, Array]:
     """The series of the bands and of each of the seven indices that they allow. An index that is given is kept."""
-    known = {name: as_float(values) / np.float32(SCALE) for name, values in bands.items()}
-    swir = known.get("swir1", known.get("swir2"))
-    blue, red, nir = (known.get(name) for name in ("blue", "red", "nir"))
-    derived = {}
-    if nir is not None and swir is not None:
-        derived["nbr"] = _ratio(nir - swir, nir + swir, 1)
-    if red is not None and nir is not None:
-        derived["ndvi"] = _ratio(nir - red, nir + red, 1)
-        derived["nirv"] = derived["ndvi"] * nir
-        if blue is not None:
-            derived["evi"] = _ratio(2.5 * (nir - red), nir + 6 * red - 7.5 * blue + 1, 1)
-            derived["sipi"] = _ratio(nir - blue, nir - red, 3)
-        if swir is not None:
-            derived["hue"], derived["value"] = _hue(red, nir, swir), np.maximum(np.maximum(swir, nir), red)
-    return {name: quantise(values * SCALE) for name, values in derived.items() if name not in bands} | dict(bands)
+    given = {name: bands[name] for name in ("blue", "red", "nir") if name in bands}
+    if (swir := bands.get("swir1", bands.get("swir2"))) is not None:
+        given["swir"] = swir
+    if "nir" not in given:
+        return dict(bands)
+    # An index of a band that is absent is worked out from a stand-in, and dropped.
+    found = _indices(*(flat(given.get(name, given["nir"])) for name in ("blue", "red", "nir", "swir")))
+    return {
+        name: values.reshape(given["nir"].shape)
+        for (name, needs), values in zip(_NEEDS.items(), found, strict=True)
+        if name not in bands and given.keys() >= set(needs)
+    } | dict(bands)
 
 
 @kernel
 def _moments(series: Array, nodata: int) -> Array:
     """Mean, standard deviation, and the sum divided by the number of steps so that it fits."""
     steps, pixels = series.shape
-    count, total, squares = np.zeros(pixels, np.int32), np.zeros(pixels, np.int32), np.zeros(pixels, np.int64)
-    for step in range(steps):
-        row = series[step]
-        for pixel in range(pixels):
-            known = np.int32(row[pixel] != nodata)
-            value = np.int32(row[pixel] * known)
-            count[pixel] += known
-            total[pixel] += value
-            squares[pixel] += np.int32(value * value)
-    result = np.full((3, pixels), nodata, np.int16)
-    for pixel in range(pixels):
-        if count[pixel]:
-            result[0, pixel], result[2, pixel] = np.rint(total[pixel] / count[pixel]), np.rint(total[pixel] / steps)
-            result[1, pixel] = np.rint(
-                np.sqrt(count[pixel] * squares[pixel] - np.int64(total[pixel]) ** 2) / count[pixel]
-            )
+    result = np.empty((3, pixels), np.int16)
+    for start in range(0, pixels, _BLOCK):
+        width = min(_BLOCK, pixels - start)
+        # A square's halves are summed apart, since 32-bit sums are twice as fast.
+        count, total, low, high = np.zeros((4, _BLOCK), np.int32)
+        for step in range(0, steps, 2):
+            first, second = series[step][start:], series[min(step + 1, steps - 1)][start:]
+            for pixel in range(width):
+                has_a, has_b = first[pixel] != nodata, (second[pixel] != nodata) & (step + 1 < steps)
+                a, b = np.int32(first[pixel] if has_a else 0), np.int32(second[pixel] if has_b else 0)
+                square = np.int32(a * a + b * b)
+                count[pixel] += np.int32(has_a) + np.int32(has_b)
+                total[pixel] += a + b
+                low[pixel] += square & 65535
+                high[pixel] += square >> 16
+        mean, deviation, share = result[0][start:], result[1][start:], result[2][start:]
+        for pixel in range(width):
+            number = np.float64(count[pixel])
+            spread = number * (65536.0 * high[pixel] + low[pixel]) - np.float64(total[pixel]) ** 2
+            mean[pixel] = np.int32(np.rint(total[pixel] / number) if number else nodata)
+            deviation[pixel] = np.int32(np.rint(np.sqrt(spread) / number) if number else nodata)
+            share[pixel] = np.int32(np.rint(total[pixel] / steps) if number else nodata)
     return result
 
 
@@ -79,15 +129,22 @@ def _statistics(series: Array) -> list[Array]:
     return [*_moments(series, NODATA), *quantiles, np.where(quantiles[0] == NODATA, quantiles[0], spread)]
 
 
+@cache
+def _projection() -> Array:
+    return np.ascontiguousarray(np.linalg.pinv(harmonics.basis(TIMES)))
+
+
 def _harmonic_parameters(series: Array) -> dict[str, Array]:
-    mean, *waves = np.where(
-        series[0] == NODATA, np.nan, harmonics.combine(np.linalg.pinv(harmonics.basis(TIMES)), series)
-    )
-    parameters = {"level": mean}
-    for number, (cosine, sine) in enumerate(zip(waves[::2], waves[1::2], strict=True), 1):
-        parameters[f"amplitude{number}"] = np.sqrt(cosine * cosine + sine * sine)
-        parameters[f"phase{number}"] = np.arctan2(sine.astype(np.float64), cosine) * _PHASE_SCALE
-    return {name: quantise(values) for name, values in parameters.items()}
+    found = harmonics.combine(_projection(), np.ascontiguousarray(series))
+    cosines, sines = found[1::2], found[2::2]
+    amplitudes = np.sqrt(cosines * cosines + sines * sines)
+    phases = np.arctan2(sines.astype(np.float64), cosines) * _PHASE_SCALE
+    highest = ceiling(series[0] != NODATA)
+    parameters = {"level": np.minimum(quantise(found[0]), highest)}
+    for number, (amplitude, phase) in enumerate(zip(quantise(amplitudes), quantise(phases), strict=True), 1):
+        parameters[f"amplitude{number}"] = np.minimum(amplitude, highest)
+        parameters[f"phase{number}"] = np.minimum(phase, highest)
+    return parameters
 
 
 def temporal_metrics(bands: Mapping[str, Array]) -> tuple[dict[str, Array], Array]:
@@ -98,15 +155,15 @@ def temporal_metrics(bands: Mapping[str, Array]) -> tuple[dict[str, Array], Arra
     series = with_indices(bands)
     metrics: dict[str, Array] = {}
     growing = np.zeros(next(iter(series.values())).shape, bool)
-    parts = {}
+    parts, masked = {}, np.empty(growing.shape, np.int16)
     if (greenness := series.get("ndvi", series.get("evi"))) is not None:
         found, growing = phenology.seasons(greenness, phenology.LEAST_AMPLITUDE, phenology.THRESHOLD)
         metrics |= zip(phenology.NAMES, np.where(greenness[0] == NODATA, np.int16(NODATA), found), strict=True)
-        is_even = np.isin(growing.sum(axis=0), (0, STEPS))
-        parts = {"season": growing | is_even, "off_season": ~growing | is_even}
+        is_even = (found[-1] == 0) | (found[-1] == STEPS)
+        parts = {"season": ceiling(growing | is_even), "off_season": ceiling(~growing | is_even)}
     for name, values in sorted(series.items()):
         metrics |= {f"{name}/{parameter}": each for parameter, each in _harmonic_parameters(values).items()}
-        periods = {"year": values} | {part: np.where(steps, values, np.int16(NODATA)) for part, steps in parts.items()}
-        for period, own in periods.items():
+        for period, highest in ({"year": None} | parts).items():
+            own = values if highest is None else np.minimum(values, highest, out=masked)
             metrics |= zip((f"{name}/{period}/{statistic}" for statistic in _STATISTICS), _statistics(own), strict=True)
     return metrics, growing

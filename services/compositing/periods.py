@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from landstream.common.arrays import NODATA, SCALE, Array
+from landstream.common.arrays import NODATA, SCALE, Array, ceiling
 from landstream.common.dates import Calendar
 from landstream.common.grid import Window
 from landstream.common.job import Job
@@ -35,10 +35,10 @@ def _date_in(moment: datetime, start: datetime) -> int:
 
 def _completed(days: Iterable[Observation], starts: list[datetime], shape: tuple[int, int]) -> Iterator[Observation]:
     """This year's days, then last year's from where each pixel's own end. `starts` are the two periods'."""
-    observed_to = np.full(shape, -1)
+    observed_to = np.full(shape, -1, np.int32)
     for seen in days:
         if seen.time >= starts[0]:
-            observed_to[seen.state != State.INVALID] = _date_in(seen.time, starts[0])
+            np.putmask(observed_to, seen.state != State.INVALID.value, _date_in(seen.time, starts[0]))
             yield seen
         else:
             yield replace(seen, state=seen.state * (_date_in(seen.time, starts[1]) > observed_to))
@@ -98,7 +98,7 @@ def season_features(
             part = stored_composite(job, step, year, window, names)
             parts.append(part if included is None else part | {STATE: part[STATE] * included(year)})
         merged = parts[0] if len(parts) == 1 else weighted_mean(parts) if parts else {STATE: np.zeros(window.shape)}
-        clear = (merged[STATE] >= State.CLEAR_LAND) & (merged[STATE] <= State.CLEAR_SNOW_ICE)
+        clear = (merged[STATE] >= State.CLEAR_LAND.value) & (merged[STATE] <= State.CLEAR_SNOW_ICE.value)
         for name in names:
-            features[f"{name}/{season}"] = np.where(clear, merged.get(name, NODATA), NODATA).astype(np.int16)
+            features[f"{name}/{season}"] = np.minimum(merged.get(name, np.int16(NODATA)), ceiling(clear))
     return features

@@ -10,16 +10,18 @@ LEAST_AMPLITUDE = 1000
 """In stored units: a smaller rise of NDVI is no season."""
 THRESHOLD = 0.3
 """A season lasts while NDVI is this share of the way from the trough on that side to the peak."""
+_SPAN = 5
+"""Steps in the moving mean."""
 
 
 @kernel
 def _edge(smooth: Array, peak: int, direction: int, limit: int, threshold: float) -> int:
     """How many steps the season extends from its peak, within `limit`."""
-    steps, trough = len(smooth), smooth[peak]
+    trough = smooth[peak]
     for offset in range(1, limit + 1):
-        trough = min(trough, smooth[(peak + direction * offset) % steps])
+        trough = min(trough, smooth[np.uint64(peak + direction * offset)])
     level, reach = trough + threshold * (smooth[peak] - trough), 0
-    while reach < limit and smooth[(peak + direction * (reach + 1)) % steps] > level:
+    while reach < limit and smooth[np.uint64(peak + direction * (reach + 1))] > level:
         reach += 1
     return reach
 
@@ -29,40 +31,48 @@ def seasons(ndvi: Array, least_amplitude: float, threshold: float) -> tuple[Arra
     """For (steps, pixels) int16 without gaps: the values of NAMES as (6, pixels), and which steps are in a season.
 
     Starts and ends are steps from 1, and 0 where there is no such season. Seasonality is the amplitude. The second
-    season
-    is the peak that stands out most from the troughs between it and the highest one.
+    season is the peak that stands out most from the troughs between it and the highest one.
     """
     steps, pixels = ndvi.shape
-    metrics, growing = np.zeros((6, pixels), np.int16), np.zeros((steps, pixels), np.bool_)
-    smooth, ahead = np.empty(steps), np.empty(steps)
+    metrics, growing = np.zeros((6, pixels), np.int16), np.zeros((pixels, steps), np.bool_)
+    sums = np.zeros((steps, pixels), np.int32)
+    for step in range(steps):
+        for other in range(step - _SPAN // 2, step + _SPAN // 2 + 1):
+            total, row = sums[step], ndvi[other % steps]
+            for pixel in range(pixels):
+                total[pixel] += row[pixel]
+    # Sums stand for means. The circle is laid out three times, so that no index wraps.
+    by_pixel, smooth, ahead = sums.T.copy(), np.empty(3 * steps, np.int32), np.empty(steps, np.int32)
     for pixel in range(pixels):
+        own = by_pixel[pixel]
+        highest = lowest = own[0]
         for step in range(steps):
-            ahead[step] = ndvi[step, pixel]
-        for step in range(steps):
-            later = ahead[step + 1 - steps] + ahead[step + 2 - steps]
-            smooth[step] = (ahead[step - 2] + ahead[step - 1] + ahead[step] + later) / 5
-        top = int(smooth.argmax())
-        amplitude = smooth[top] - smooth.min()
-        metrics[4, pixel] = min(amplitude, 32767)
-        if amplitude < least_amplitude:
+            smooth[step] = smooth[step + steps] = smooth[step + 2 * steps] = own[step]
+            highest, lowest = max(highest, own[step]), min(lowest, own[step])
+        amplitude, top = highest - lowest, 0
+        metrics[4, pixel] = min(amplitude // _SPAN, 32767)
+        if amplitude < least_amplitude * _SPAN:
             continue
-        lowest = smooth[top]
+        while own[top] != highest:
+            top += 1
+        ring, lowest = smooth[top:], highest
         for offset in range(steps):
-            ahead[offset] = lowest = min(lowest, smooth[top + offset - steps])
-        lowest, second, prominence = smooth[top], 0, max(least_amplitude, amplitude / 4)
-        for offset in range(steps - 1, 0, -1):
-            value = smooth[top + offset - steps]
-            lowest = min(lowest, value)
-            if value - max(lowest, ahead[offset]) > prominence:
-                second, prominence = offset, value - max(lowest, ahead[offset])
-        other = (top + second) % steps
+            ahead[offset] = lowest = min(lowest, ring[offset])
+        lowest, second, prominence = highest, 0, np.int64(max(least_amplitude * _SPAN, amplitude / 4))
+        for back in range(1, steps):
+            at = np.uint64(steps - back)
+            lowest = min(lowest, ring[at])
+            if ring[at] - max(lowest, ahead[at]) > prominence:
+                second, prominence = steps - back, ring[at] - max(lowest, ahead[at])
+        other, marks = (top + second) % steps, growing[pixel]
         for number in range(2 if second else 1):
             peak = min(top, other) if number == 0 else max(top, other)
             onward = (second if peak == top else steps - second) if second else steps - 1
-            first = peak - _edge(smooth, peak, -1, steps - onward if second else steps - 1, threshold)
-            last = peak + _edge(smooth, peak, 1, onward, threshold)
+            first = peak - _edge(smooth, steps + peak, -1, steps - onward if second else steps - 1, threshold)
+            last = peak + _edge(smooth, steps + peak, 1, onward, threshold)
             metrics[2 * number, pixel], metrics[2 * number + 1, pixel] = first % steps + 1, last % steps + 1
-            for step in range(first, last + 1):
-                metrics[5, pixel] += not growing[step % steps, pixel]
-                growing[step % steps, pixel] = True
-    return metrics, growing
+            marks[max(first, 0) : last + 1] = True
+            marks[steps + min(first, 0) :] = True
+            marks[: max(last + 1 - steps, 0)] = True
+        metrics[5, pixel] = marks.sum()
+    return metrics, growing.T.copy()

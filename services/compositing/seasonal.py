@@ -5,21 +5,23 @@ A composite is a dict of (height, width) arrays: int16 bands, `state`, and `coun
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import groupby
+from itertools import cycle, groupby, islice
 
 import numpy as np
 
-from landstream.common.arrays import NODATA, Array, normalised_difference
+from landstream.common.arrays import NODATA, Array, flat
 from landstream.common.jit import kernel
 from landstream.common.observations import UNCERTAINTY, Observation
 from landstream.common.scenes import STATE
-from landstream.common.states import BEST_FIRST, PRIORITY, State
+from landstream.common.states import BEST_FIRST, PRIORITY, UNIDENTIFIED, State
+from landstream.services.compositing import selection
 
 COUNT = "count"
 Composite = dict[str, Array]
 
 _STATE_OF_RANK = np.array(BEST_FIRST, np.uint8)
-_CLOUD_RANK = int(PRIORITY[State.CLOUD])
+_WANTED_AT_RANK = np.where(np.arange(len(State)) < PRIORITY[State.CLOUD], _STATE_OF_RANK, UNIDENTIFIED).astype(np.uint8)
+"""The state that is averaged. Cloud never is."""
 
 
 def count_column(state: State) -> str:
@@ -51,27 +53,15 @@ def _better(first: Observation, second: Observation) -> Observation:
 
 
 @kernel
-def _survey(rank: Array, index: Array, best: Array, moments: Array, nodata: int) -> None:
-    """Keep each pixel's best rank, and the count, sum, sum of squares and maximum of the index at that rank."""
-    for pixel in range(len(rank)):
-        if rank[pixel] < best[pixel]:
-            best[pixel] = rank[pixel]
-            moments[0, pixel] = moments[1, pixel] = moments[2, pixel] = 0
-            moments[3, pixel] = nodata
-        value = np.int64(index[pixel])
-        counts = np.int64((rank[pixel] == best[pixel]) & (value != nodata))
-        moments[0, pixel] += counts
-        moments[1, pixel] += counts * value
-        moments[2, pixel] += counts * value * value
-        moments[3, pixel] = max(moments[3, pixel], value if counts else nodata)
-
-
-@kernel
 def _add(values: Array, weights: Array, sums: Array, counts: Array, nodata: int) -> None:
     for pixel in range(len(values)):
         weight = np.int32(weights[pixel]) * np.int32(values[pixel] != nodata)
         sums[pixel] += weight * np.int32(values[pixel])
         counts[pixel] += weight
+
+
+def _mean(name: str, sums: Array, counts: Array) -> Array:
+    return selection.rounded_ratio(np.sqrt(sums) if name.endswith(UNCERTAINTY) else sums, counts)
 
 
 class _Means:
@@ -95,22 +85,28 @@ class _Means:
                 _add(values.ravel(), weights.ravel(), sums, counts, NODATA)
 
     def result(self) -> Composite:
-        means = {}
-        for name, (sums, counts) in sorted(self._sums.items()):
-            mean = (np.sqrt(sums) if name.endswith(UNCERTAINTY) else sums) / np.maximum(counts, 1)
-            means[name] = np.where(counts > 0, np.rint(mean), NODATA).astype(np.int16).reshape(self._shape)
+        means = {name: _mean(name, *self._sums[name]).reshape(self._shape) for name in sorted(self._sums)}
         return means | {COUNT: np.minimum(self._total, 32767).astype(np.int16)}
 
 
-def _selection_index(seen: Observation) -> Array:
-    """NDVI for land and shadow, and NDWI for water and snow."""
-    absent = np.full(seen.state.shape, NODATA, np.int16)
-    index = seen.bands.get("ndvi", absent)
-    if (wet := (seen.state == State.CLEAR_WATER) | (seen.state == State.CLEAR_SNOW_ICE)).any():
-        index = np.where(
-            wet, normalised_difference(seen.bands.get("nir", absent), seen.bands.get("swir1", absent)), index
-        )
-    return index
+def _band(batch: list[Observation], name: str) -> selection.Days:
+    absent = np.broadcast_to(np.int16(NODATA), batch[0].state.shape)
+    return _padded(flat(seen.bands.get(name, absent)) for seen in batch)
+
+
+def _selecting(batch: list[Observation]) -> tuple[selection.Days, selection.Days, selection.Days, selection.Days]:
+    return _padded(flat(seen.state) for seen in batch), _band(batch, "ndvi"), _band(batch, "nir"), _band(batch, "swir1")
+
+
+def _batches(days: Iterable[Observation]) -> Iterator[list[Observation]]:
+    days = iter(days)
+    while batch := list(islice(days, selection.DAYS)):
+        yield batch
+
+
+def _padded(arrays: Iterable[Array]) -> tuple[Array, ...]:
+    """Kernels are compiled for one length of tuple."""
+    return tuple(islice(cycle(arrays), selection.DAYS))
 
 
 def composite(days: Callable[[], Iterable[Observation]], shape: tuple[int, int], epsilon: float | None) -> Composite:
@@ -121,44 +117,39 @@ def composite(days: Callable[[], Iterable[Observation]], shape: tuple[int, int],
     memory.
     """
     pixels = shape[0] * shape[1]
-    best, moments = np.full(pixels, PRIORITY[State.INVALID], np.uint8), np.zeros((4, pixels), np.int64)
-    counts = np.zeros((len(State), pixels), np.int16)
-    for seen in days():
-        _survey(PRIORITY[seen.state].ravel(), _selection_index(seen).ravel(), best, moments, NODATA)
-        _count(seen.state.ravel(), counts)
-    number, total, squares, highest = moments
-    deviation = np.sqrt(number * squares - total * total) / np.maximum(number, 1)
-    lowest = (
-        np.full(pixels, NODATA)
-        if epsilon is None
-        else np.where(number > 0, np.ceil(highest - deviation - epsilon), NODATA)
-    )
-    lowest = np.maximum(lowest, NODATA).astype(np.int16).reshape(shape)
-    state = _STATE_OF_RANK[best].reshape(shape)
-    wanted = np.where(best < _CLOUD_RANK, _STATE_OF_RANK[best], 255).astype(np.uint8).reshape(shape)
-    means = _Means(shape)
-    for seen in days():
-        means.add(seen.bands, (seen.state == wanted) & (_selection_index(seen) >= lowest))
+    best, counts = np.full(pixels, PRIORITY[State.INVALID], np.uint8), np.zeros((len(State), pixels), np.int16)
+    moments = selection.no_moments(pixels)
+    for batch in _batches(days()):
+        selection.survey(*_selecting(batch), len(batch), best, counts, *moments)
+    lowest = selection.lowest_index(*moments, np.inf if epsilon is None else float(epsilon))
+    wanted = _WANTED_AT_RANK.take(best)
+
+    number, marks = np.zeros(pixels, np.int16), np.empty((selection.DAYS, pixels), np.uint8)
+    sums: dict[str, tuple[Array, Array]] = {}
+    for batch in _batches(days()):
+        chosen = marks[: len(batch)]
+        selection.choose(*_selecting(batch), wanted, lowest, chosen, number)
+        for name in {name for seen in batch for name in seen.bands}:
+            is_squared = name.endswith(UNCERTAINTY)
+            if name not in sums:
+                sums[name] = np.zeros(pixels, np.int64 if is_squared else np.int32), np.zeros(pixels, np.int16)
+            selection.add(_band(batch, name), chosen, is_squared, *sums[name])
+    layers = {name: _mean(name, *sums[name]) for name in sorted(sums)} | {COUNT: number}
     # A tile cannot tell an invalid pixel from one that lay outside the scene, so invalid ones are not counted.
-    by_state = {count_column(each): counts[each].reshape(shape) for each in State if each != State.INVALID}
-    return means.result() | by_state | {STATE: state}
-
-
-@kernel
-def _count(states: Array, counts: Array) -> None:
-    for pixel in range(len(states)):
-        counts[states[pixel], pixel] += 1
+    layers |= {count_column(each): counts[each] for each in State if each != State.INVALID}
+    return {name: values.reshape(shape) for name, values in (layers | {STATE: _STATE_OF_RANK.take(best)}).items()}
 
 
 def weighted_mean(composites: Iterable[Composite]) -> Composite:
     """Composites merged as the CCI chain merges weeks and years: those in the best state, weighted by their counts."""
     parts = list(composites)
-    best = np.min([PRIORITY[part[STATE]] for part in parts], axis=0)
+    ranks = [PRIORITY.take(part[STATE]) for part in parts]
+    best = np.min(ranks, axis=0)
     means, by_state = _Means(best.shape), dict[str, Array]()
-    for part in parts:
+    for part, rank in zip(parts, ranks, strict=True):
         bands = {
             name: values for name, values in part.items() if name not in (STATE, COUNT) and not name.endswith("_count")
         }
-        means.add(bands, part[COUNT] * (PRIORITY[part[STATE]] == best))
+        means.add(bands, part[COUNT] * (rank == best))
         by_state |= {name: by_state.get(name, 0) + values for name, values in part.items() if name.endswith("_count")}
-    return means.result() | by_state | {STATE: _STATE_OF_RANK[best]}
+    return means.result() | by_state | {STATE: _STATE_OF_RANK.take(best)}

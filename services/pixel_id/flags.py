@@ -1,9 +1,9 @@
 """From masks and scene classifications to pixel states."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from landstream.common.arrays import Array
 from landstream.common.states import UNIDENTIFIED, State
@@ -13,16 +13,34 @@ def states_of(flags: Array, values: Mapping[str, Sequence[int]], otherwise: str)
     """uint8 states for integer flags, given each state's values by its lower-case name. Negative flags say nothing."""
     states = np.full(flags.shape, State[otherwise.upper()], np.uint8)
     for name, listed in values.items():
-        states[np.isin(flags, listed)] = State[name.upper()]
-    states[flags < 0] = UNIDENTIFIED
+        is_listed = reduce(np.logical_or, (flags == value for value in listed), np.zeros(flags.shape, bool))
+        _paint(states, is_listed, State[name.upper()])
+    _paint(states, flags < 0, UNIDENTIFIED)
     return states
 
 
 def buffer_clouds(states: Array, width: int) -> Array:
     """Turn clear pixels within `width` pixels of cloud, diagonals included, into cloud, and likewise for shadow."""
     buffered = states.copy()
-    clear = (states >= State.CLEAR_LAND) & (states <= State.CLEAR_SNOW_ICE)
+    clear = (states >= State.CLEAR_LAND.value) & (states <= State.CLEAR_SNOW_ICE.value)
     for state in (State.CLOUD_SHADOW, State.CLOUD):
-        if width and (found := states == state).any():
-            buffered[clear & maximum_filter(found, 2 * width + 1, mode="constant")] = state
+        if width and (found := states == state.value).any():
+            _paint(buffered, clear & _dilated(found, width), state)
     return buffered
+
+
+def _paint(states: Array, where: Array, state: int) -> None:
+    """`states[where] = state`, without a branch for each pixel."""
+    states ^= (states ^ np.uint8(state)) * where
+
+
+def _dilated(mask: Array, width: int) -> Array:
+    """By a square. Shifts of doubling length are faster than scipy's filter, and spare a worker its import."""
+    grown, reach = mask.copy(), 0
+    while reach < width:
+        step = min(reach + 1, width - reach)
+        for view in (grown, grown.T):
+            view[step:] |= view[:-step]
+            view[:-step] |= view[step:]
+        reach += step
+    return grown

@@ -1,6 +1,7 @@
 """The pixel-identification service."""
 
 from collections.abc import Iterator, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class PixelId:
         names, days, unscreened, ndvi, blue = [], [], [], [], []
         missing = np.full(job.window.size, NODATA, np.int16)
         for seen in observations(job, ("ndvi", "blue", "red", "nir", "nir08")):
-            clear = (seen.state == State.CLEAR_LAND).ravel()
+            clear = (seen.state == State.CLEAR_LAND.value).ravel()
             names.append(seen.name)
             days.append(seen.time.toordinal())
             unscreened.append(seen.unscreened.ravel())
@@ -68,10 +69,7 @@ def _identified(message: pa.Table, tables: Mapping[str, Any], halo: int) -> pa.T
         return message if any((values != NODATA).any() for values in columns.values()) else None
     padded = window_of(message)
     window = padded.padded(-halo)
-    states = np.full(padded.shape, UNIDENTIFIED, np.uint8)
-    for role in FLAG_ROLES:
-        if role in columns:
-            states = worse(states, states_of(columns.pop(role), **tables[role]))
+    states = reduce(worse, [states_of(columns.pop(role), **tables[role]) for role in FLAG_ROLES if role in columns])
     states = buffer_clouds(states, halo)[window.within(padded)]
     columns = {name: values[window.within(padded)] for name, values in columns.items()}
     if columns:

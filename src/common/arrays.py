@@ -14,8 +14,7 @@ SCALE = 10_000
 
 def quantise(values: Array) -> Array:
     """Round floats to int16. NaN becomes NODATA, and values out of range saturate."""
-    rounded = np.rint(np.clip(values, NODATA + 1, 32767))
-    return np.where(np.isnan(rounded), NODATA, rounded).astype(np.int16)
+    return np.asarray(np.fmax(np.rint(np.clip(values, NODATA + 1, 32767)), NODATA)).astype(np.int16)
 
 
 def as_float(values: Array) -> Array:

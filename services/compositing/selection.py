@@ -1,0 +1,149 @@
+"""The kernels of the C3S chain's selection of observations (eq. 3-16 and 3-17), over flat arrays.
+
+Running sums for a whole tile do not fit the cache, so several days are added to one block of pixels at a time.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from landstream.common.arrays import NODATA, Array
+from landstream.common.jit import kernel
+from landstream.common.pixelwise import index_of
+from landstream.common.states import PRIORITY, State
+
+DAYS = 16
+"""The length of the tuples that the kernels take."""
+_BLOCK = 8192
+_RUN = 128
+_RANKS = tuple(PRIORITY)
+_WATER, _SNOW = np.uint8(State.CLEAR_WATER), np.uint8(State.CLEAR_SNOW_ICE)
+
+
+Days = tuple[Array, ...]
+
+
+@kernel
+def _index(states: Array, ndvi: Array, nir: Array, swir: Array, result: Array) -> None:
+    """NDWI for water and snow, and NDVI elsewhere."""
+    for start in range(0, len(states), _RUN):
+        first, wet = np.uint64(start), np.uint8(0)
+        for pixel in range(min(_RUN, len(states) - start)):
+            at = first + np.uint64(pixel)
+            result[at] = ndvi[at]
+            wet = np.uint8(wet | np.uint8((states[at] == _WATER) | (states[at] == _SNOW)))
+        for pixel in range(min(_RUN, len(states) - start) if wet else 0):
+            at = first + np.uint64(pixel)
+            wetness, greenness = index_of(nir[at], swir[at]), ndvi[at]
+            result[at] = wetness if (states[at] == _WATER) | (states[at] == _SNOW) else greenness
+
+
+@kernel
+def _rank(state: np.uint8) -> Any:
+    rank = _RANKS[0]
+    for each in range(1, len(_RANKS)):
+        rank = _RANKS[each] if state == np.uint8(each) else rank
+    return rank
+
+
+@kernel
+def _tally(states: Array, start: int, best: Array, counts: Array) -> None:
+    for pixel in range(len(states)):
+        best[pixel] = min(best[pixel], _rank(states[pixel]))
+    for state in range(1, len(counts)):
+        for pixel in range(len(states)):
+            counts[state, np.uint64(start + pixel)] += states[pixel] == np.uint8(state)
+
+
+@kernel
+def tally(states: Array, best: Array, counts: Array) -> None:
+    """Add a day to each pixel's `best` rank, and to the (states, pixels) int16 `counts` of all states but INVALID."""
+    _tally(states, 0, best, counts)
+
+
+def no_moments(pixels: int) -> tuple[Array, Array, Array, Array]:
+    """The count, sum, sum of squares and maximum of no index yet. float64 holds the whole squares exactly."""
+    return np.zeros(pixels, np.int16), np.zeros(pixels, np.int32), np.zeros(pixels), np.full(pixels, NODATA, np.int16)
+
+
+@kernel
+def survey(
+    states: Days, ndvi: Days, nir: Days, swir: Days, days: int, best: Array, counts: Array,
+    numbers: Array, totals: Array, squares: Array, highest: Array,
+) -> None:  # fmt: skip
+    """`tally` the first `days`, and keep the moments of the index over the observations at the best rank."""
+    values, counted = np.empty(_BLOCK, np.int16), np.empty(_BLOCK, np.int16)
+    for start in range(0, len(best), _BLOCK):
+        part = slice(start, start + _BLOCK)
+        rank, number, total, square, top = best[part], numbers[part], totals[part], squares[part], highest[part]
+        before = rank.copy()
+        for day in range(days):
+            _tally(states[day][part], start, rank, counts)
+        for pixel in range(len(rank)):
+            if rank[pixel] != before[pixel]:
+                number[pixel], total[pixel], square[pixel], top[pixel] = 0, 0, 0, NODATA
+        for day in range(days):
+            state = states[day][part]
+            _index(state, ndvi[day][part], nir[day][part], swir[day][part], values)
+            for pixel in range(len(rank)):
+                value = values[pixel]
+                value = value if _rank(state[pixel]) == rank[pixel] else np.int16(NODATA)
+                number[pixel] += value != NODATA
+                top[pixel] = max(top[pixel], value)
+                counted[pixel] = value if value != NODATA else 0
+            for pixel in range(len(rank)):
+                total[pixel] += counted[pixel]
+                square[pixel] += np.int32(counted[pixel] * counted[pixel])
+
+
+@kernel
+def lowest_index(numbers: Array, totals: Array, squares: Array, highest: Array, epsilon: float) -> Array:
+    """The int16 maximum less the deviation and `epsilon`. NODATA where there is no index, so that all are taken."""
+    lowest = np.empty(len(numbers), np.int16)
+    for pixel in range(len(numbers)):
+        deviation = np.sqrt(numbers[pixel] * squares[pixel] - np.float64(totals[pixel]) ** 2) / max(numbers[pixel], 1)
+        lowest[pixel] = np.int32(max(np.ceil(highest[pixel] - deviation - epsilon), NODATA))
+    return lowest
+
+
+@kernel
+def choose(
+    states: Days, ndvi: Days, nir: Days, swir: Days, wanted: Array, lowest: Array, chosen: Array, numbers: Array
+) -> None:
+    """Mark in (days, pixels) `chosen`, and count in `numbers`, what is in the wanted state with a high enough index."""
+    values = np.empty(_BLOCK, np.int16)
+    for start in range(0, len(wanted), _BLOCK):
+        part = slice(start, start + _BLOCK)
+        own, least, number = wanted[part], lowest[part], numbers[part]
+        for day in range(len(chosen)):
+            state, marks = states[day][part], chosen[day][part]
+            _index(state, ndvi[day][part], nir[day][part], swir[day][part], values)
+            for pixel in range(len(state)):
+                taken = (state[pixel] == own[pixel]) & (values[pixel] >= least[pixel])
+                marks[pixel] = taken
+                number[pixel] += taken
+
+
+@kernel
+def add(band: Days, chosen: Array, is_squared: bool, sums: Array, counts: Array) -> None:
+    """Add up a band's valid int16 values, or their squares, where they are `chosen`, which is (days, pixels)."""
+    for start in range(0, len(sums), _BLOCK):
+        part = slice(start, start + _BLOCK)
+        total, count = sums[part], counts[part]
+        for day in range(len(chosen)):
+            values, taken = band[day][part], chosen[day][part]
+            for pixel in range(len(total)):
+                used = (taken[pixel] != 0) & (values[pixel] != NODATA)
+                value = np.int32(values[pixel] * used)
+                total[pixel] += np.int32(value * value) if is_squared else value
+                count[pixel] += used
+
+
+@kernel
+def rounded_ratio(sums: Array, counts: Array) -> Array:
+    """int16, and NODATA where the count is 0."""
+    result = np.empty(len(sums), np.int16)
+    for pixel in range(len(sums)):
+        ratio = np.rint(sums[pixel] / counts[pixel])
+        result[pixel] = np.int32(ratio if counts[pixel] > 0 else NODATA)
+    return result
