@@ -1,6 +1,7 @@
 """From a recipe's settings and what has been ingested, to the steps that make the maps."""
 
 from landstream.actors.plans import c3s, c3s_seasons, default, hrlc, lc100
+from landstream.actors.plans.alerts import with_alerts
 from landstream.actors.plans.inputs import Archive, Labels
 from landstream.actors.plans.teaching import Teaching
 from landstream.actors.steps import Plan, Step
@@ -16,7 +17,7 @@ _SAMPLERS = {
 
 
 def make_plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
-    return _PLANNERS[settings.recipe](settings, labels, archive)
+    return with_alerts(_PLANNERS[settings.recipe](settings, labels, archive), settings, archive)
 
 
 def sample_steps(settings: Settings, teaching: Teaching) -> list[Step]:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
+from landstream.common.alerts import ALERT_DATE
 from landstream.common.errors import ConfigError, LandstreamError
 from landstream.common.files import atomic_path
 from landstream.services.products.maps import Maps
@@ -16,6 +17,7 @@ _WRITERS = {
     ".png": ("picture", "write_png"),
     ".csv": ("area_table", "write_area_table"),
     ".gpkg": ("review", "write_review_grid"),
+    ".geojson": ("patches", "write_patches"),
 }
 _OFFICIAL = {("c3s", "class", ".nc"): ("c3s_netcdf", "write_c3s_netcdf")}
 """By recipe, layer and ending: the layouts of the published products."""
@@ -39,9 +41,11 @@ def export(maps: Maps, year: int | str, layer_name: str, path: Path) -> None:
         write_product_set(path, maps, record)
         return
     if suffix not in _WRITERS:
-        raise ConfigError(f"{path}: the name must end in .tif, .nc, .png, .csv or .gpkg")
+        raise ConfigError(f"{path}: the name must end in .tif, .nc, .png, .csv, .gpkg or .geojson")
     if suffix in (".csv", ".gpkg") and layer.name != "class":
         raise ConfigError(f"{path}: a {suffix} file describes the class layer, so leave out --layer")
+    if suffix == ".geojson" and layer.name != ALERT_DATE:
+        raise ConfigError(f"{path}: a .geojson file holds the patches of alerts, so give --layer {ALERT_DATE}")
     # Each writer needs heavy libraries of its own.
     module, function = _OFFICIAL.get((maps.catalogue.recipe, layer.name, suffix), _WRITERS[suffix])
     with output_file(path) as temporary:

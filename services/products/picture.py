@@ -11,6 +11,7 @@ from matplotlib.colors import to_hex, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from landstream.common.alerts import ALERT_DATE
 from landstream.common.catalogue import MapLayer, YearStatus
 from landstream.services.products.maps import Maps, change_multiplier
 
@@ -30,6 +31,8 @@ def _key(maps: Maps, layer: MapLayer, present: list[int]) -> dict[int, tuple[str
     if layer.history == "change_type" and not layer.scheme:
         pairs = {value: divmod(value, change_multiplier(legend)) for value in present}
         names = {value: " to ".join(map(legend.name_of, pair)) for value, pair in pairs.items() if value}
+    if layer.name == ALERT_DATE:
+        names = {value: f"{value // 100}-{value % 100:02d}" for value in present if value}
     values = [value for value in present if value != layer.nodata and value]
     colours = mpl.colormaps["turbo"](np.linspace(0.1, 0.95, len(values)))
     key = {value: (names.get(value, str(value)), to_hex(colour)) for value, colour in zip(values, colours, strict=True)}
@@ -46,7 +49,8 @@ def _draw(figure: Figure, axes: Axes, maps: Maps, layer: MapLayer, record: YearS
         image = axes.imshow(np.ma.masked_where(values == layer.nodata, values), interpolation="nearest")
         figure.colorbar(image, ax=axes, label=layer.long_name, shrink=0.8)
         return []
-    present, index = np.unique(values, return_inverse=True)
+    # A colour for each day would be more than a legend can hold, so alerts are shown by month.
+    present, index = np.unique(values // 100 if layer.name == ALERT_DATE else values, return_inverse=True)
     key = _key(maps, layer, present.tolist())
     palette = [to_rgba(key[value][1]) if value in key else (0, 0, 0, 0) for value in present.tolist()]
     axes.imshow(np.array(palette, np.float32)[index], interpolation="nearest")

@@ -12,7 +12,12 @@ from landstream.common.settings.grid import GridSettings
 from landstream.common.settings.hrlc import HrlcSettings
 from landstream.common.settings.labels import Baseline, MaskFile, Reference, StrataFile
 from landstream.common.settings.lc100 import Lc100Settings
-from landstream.common.settings.methods import ChangeSettings, ClassificationSettings, CompositingSettings
+from landstream.common.settings.methods import (
+    AlertSettings,
+    ChangeSettings,
+    ClassificationSettings,
+    CompositingSettings,
+)
 from landstream.common.settings.runtime import RuntimeSettings
 from landstream.common.settings.sources import AtmosphereSettings, PixelIdSettings, Source
 
@@ -46,6 +51,7 @@ class Settings(Section):
     compositing: CompositingSettings = CompositingSettings()
     classification: ClassificationSettings = ClassificationSettings()
     change: ChangeSettings = ChangeSettings()
+    alerts: AlertSettings = AlertSettings()
     c3s: C3sSettings = C3sSettings()
     lc100: Lc100Settings = Lc100Settings()
     hrlc: HrlcSettings = HrlcSettings()

@@ -25,3 +25,10 @@ class ChangeSettings(Section):
     years_after: Annotated[int, Field(ge=0, le=20)] = 2
     change_rate: Annotated[float, Field(gt=0, le=0.5)] = 0.03
     rotating: tuple[int | str, ...] | None = None
+
+
+class AlertSettings(Section):
+    enabled: bool = True
+    persistence: Annotated[int, Field(ge=1, le=100)] = 4
+    margin: Annotated[float, Field(gt=0, le=1)] = 0.07
+    history_years: Annotated[int, Field(ge=1, le=10)] = 3

@@ -1,0 +1,79 @@
+"""The operations of alerts. A new scene is judged with its month alone; the year is then followed from bits."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date, timedelta
+from itertools import groupby
+
+import numpy as np
+import pyarrow as pa
+
+from landstream.common.alerts import ALERT_DATE, MONTHS, month_period, month_step
+from landstream.common.arrays import Array
+from landstream.common.dates import Calendar
+from landstream.common.job import Job
+from landstream.common.message import column, make_message
+from landstream.common.observations import observations
+from landstream.common.states import State
+from landstream.services.change_detection import alerts
+from landstream.services.change_detection.alerts import UNKNOWN
+
+
+class AlertChangeDetection:
+    def history(self, job: Job, calendar: Calendar, index: str) -> pa.Table | None:
+        """The index's median in each month of a year."""
+        columns = {}
+        for month in range(MONTHS):
+            start, end = month_period(month, job.key.year, calendar)
+            observed = [layer for layer in job.task.observed if start <= layer.time < end]
+            days = [values for _, values in _daily(replace(job, task=replace(job.task, observed=observed)), index)]
+            if days:
+                columns[f"median_{month}"] = alerts.medians(np.stack(days))
+        return make_message(job.window, columns) if columns else None
+
+    def season(self, job: Job, margin: float) -> pa.Table:
+        """What a year's observations are held to, from the years before it."""
+        history = np.stack([_months(job, "alert_history", "median", year) for year in job.years("alert_history")])
+        expected, tolerated = alerts.season(history, 100 * margin)
+        columns = {f"expected_{month}": values for month, values in enumerate(expected)}
+        return make_message(job.window, columns | {f"tolerated_{m}": values for m, values in enumerate(tolerated)})
+
+    def judge(self, job: Job, calendar: Calendar, index: str, month: int) -> pa.Table | None:
+        """A bit for each day of a month: whether the pixel was judged, and whether it was low."""
+        start, end = month_period(month, job.key.year, calendar)
+        names = [*(f"expected_{(month + offset) % MONTHS}" for offset in (-1, 0, 1)), f"tolerated_{month}"]
+        season = job.rasters("alert_season", fill=UNKNOWN, columns=names)
+        limits = np.stack([season[name].ravel() for name in names])
+        judged, low = np.zeros((2, job.window.size), np.uint32)
+        for day, values in _daily(job, index):
+            alerts.judge(values, (day - start.date()).days, (end - start).days, limits[:3], limits[3], judged, low)
+        return make_message(job.window, {"judged": judged, "low": low}) if judged.any() else None
+
+    def follow(self, job: Job, calendar: Calendar, persistence: int) -> pa.Table:
+        """The year's alerts, and the runs of low days that it hands on to the next."""
+        earlier = job.raster("alerts", ALERT_DATE, 0, np.uint32).ravel()
+        latest, run = earlier.copy(), job.raster("alerts", "run", 0, np.uint8).ravel().copy()
+        for month in range(MONTHS):
+            start, end = month_period(month, job.key.year, calendar)
+            dates = np.array([int(f"{start + timedelta(day):%Y%m%d}") for day in range((end - start).days)])
+            for table in job.tables(month_step(month)):
+                alerts.follow(column(table, "judged"), column(table, "low"), dates, persistence, latest, run)
+        return make_message(job.window, {ALERT_DATE: latest * (latest != earlier), "run": run})
+
+
+def _daily(job: Job, index: str) -> Iterator[tuple[date, Array]]:
+    """Each day's highest clear value. Overpasses of one day share their weather, so they count once."""
+    roles = ("ndvi", "red", "nir", "nir08") if index == "ndvi" else (index,)
+    for day, overpasses in groupby(observations(job, roles), lambda seen: seen.time.date()):
+        values = [
+            alerts.hundredths(seen.bands[index], (seen.state == State.CLEAR_LAND) | (seen.state == State.CLEAR_WATER))
+            for seen in overpasses
+            if index in seen.bands
+        ]
+        if values and ((best := np.maximum.reduce(values).ravel()) != UNKNOWN).any():
+            yield day, best
+
+
+def _months(job: Job, step: str, prefix: str, year: int) -> Array:
+    columns, missing = job.rasters(step, year, fill=UNKNOWN), np.full(job.window.shape, UNKNOWN, np.int8)
+    return np.stack([columns.get(f"{prefix}_{month}", missing).ravel() for month in range(MONTHS)])
