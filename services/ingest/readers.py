@@ -57,6 +57,7 @@ _BUILT_IN = {
     "sentinel-3": "sentinel3.reader:Sentinel3Reader",
     "cams": "cams:CamsReader",
     "gridded": "gridded:GriddedReader",
+    "stac": "stac:StacReader",
 }
 """In the order in which they are asked."""
 

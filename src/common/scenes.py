@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from landstream.common.grid import Grid, Tile, Window
+from landstream.common.hashing import fingerprint
 from landstream.common.pairing import Pairing
 from landstream.common.settings.sources import Source
 
@@ -30,7 +31,14 @@ class Feed:
     masks: bool = False
 
     @property
+    def is_stac(self) -> bool:
+        return self.source.is_stac and not self.masks
+
+    @property
     def pattern(self) -> str:
+        """Where its files are. Those of a STAC source are the item files that polling writes."""
+        if self.is_stac:
+            return f".landstream/stac/{fingerprint(self.source.identity)[:16]}"
         return self.source.mask or "" if self.masks else self.source.path
 
     @property

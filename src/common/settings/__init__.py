@@ -80,6 +80,14 @@ class Settings(Section):
             raise ValueError(f"recipe {self.recipe} has no use for the mask {unused[0]}")
         return self
 
+    @model_validator(mode="after")
+    def _searches_have_a_place(self) -> Self:
+        has_crs = self.grid.crs or "grid" in configs.load(f"recipes/{self.recipe}.toml")
+        is_placed = self.grid.like or (self.grid.bounds and has_crs)
+        if not is_placed and any(source.is_stac and not source.bbox for source in self.source):
+            raise ValueError("a STAC source needs a bbox, or else grid.like, or grid.crs with grid.bounds")
+        return self
+
     @field_validator("year_start")
     @classmethod
     def _month_and_day(cls, value: str) -> str:

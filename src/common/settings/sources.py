@@ -1,15 +1,25 @@
 """Where scenes come from, and how they become observations."""
 
-from typing import Annotated, Literal
+import re
+from datetime import date
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from landstream import configs
 from landstream.common.dates import parse_time
 from landstream.common.errors import suggestion
+from landstream.common.hashing import fingerprint
 from landstream.common.settings.base import Section
 
 MaskState = Literal["invalid", "clear_land", "clear_water", "clear_snow_ice", "cloud", "cloud_shadow"]
+STAC = "stac"
+SEARCH_KEYS = ("collections", "bbox", "start", "end", "query")
+"""They decide which items a STAC source has, and not how one is read."""
+
+
+def is_url(text: str) -> bool:
+    return re.match(r"https?://[^/\s]", text) is not None
 
 
 class Source(Section):
@@ -31,11 +41,60 @@ class Source(Section):
     time_format: str | None = None
     dem: str | None = None
     geoid_height: Annotated[float, Field(ge=-120, le=120)] = 0
+    collections: list[str] | None = None
+    bbox: tuple[float, float, float, float] | None = None
+    start: date | None = None
+    end: date | None = None
+    query: dict[str, dict[str, Any]] | None = None
+
+    @property
+    def is_stac(self) -> bool:
+        return is_url(self.path)
+
+    @property
+    def search(self) -> str:
+        """A fingerprint of what a STAC source asks for."""
+        return fingerprint(self.path, [getattr(self, key) for key in SEARCH_KEYS])
 
     @property
     def identity(self) -> str:
         """What ties ingested scenes to this source."""
-        return self.name or self.path
+        return self.name or (f"{self.path}#{self.search[:8]}" if self.is_stac else self.path)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_its_reader(cls, written: object) -> object:
+        is_stac = isinstance(written, dict) and is_url(str(written.get("path"))) and written.get("reader") is None
+        return {**written, "reader": STAC} if is_stac and isinstance(written, dict) else written
+
+    @model_validator(mode="after")
+    def _a_folder_or_an_api(self) -> Self:
+        if not self.is_stac:
+            given = [key for key in SEARCH_KEYS if getattr(self, key) is not None]
+            if given := given + ["the reader stac"] * (self.reader == STAC):
+                raise ValueError(f"{given[0]} is for a STAC API, whose path starts with http:// or https://")
+            return self
+        if re.match(r"https?://[^/]*@|.*\?", self.path):
+            raise ValueError("the address of a STAC API cannot hold a password or a query; it would show in messages")
+        if self.reader != STAC or self.time or self.time_format:
+            raise ValueError("reader, time and time_format are for files; a STAC item says these itself")
+        if not self.collections:
+            raise ValueError("a STAC API needs collections, such as ['sentinel-2-l2a']")
+        if self.start and self.end and self.start > self.end:
+            raise ValueError("start is after end")
+        return self
+
+    @field_validator("collections", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: object) -> object:
+        return [value] if isinstance(value, str) else value
+
+    @field_validator("bbox")
+    @classmethod
+    def _in_degrees(cls, box: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if box and not (-90 <= box[1] < box[3] <= 90 and max(abs(box[0]), abs(box[2])) <= 180):
+            raise ValueError("it is [west, south, east, north] in degrees")
+        return box
 
     @field_validator("sensor")
     @classmethod

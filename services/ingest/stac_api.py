@@ -1,0 +1,70 @@
+"""Searching a STAC API, with time-outs and retries."""
+
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import urljoin
+
+from pystac import Link
+from pystac_client import ItemSearch
+from pystac_client.exceptions import APIError
+from pystac_client.stac_api_io import StacApiIO
+from urllib3 import BaseHTTPResponse, Retry
+
+from landstream.common.hashing import fingerprint
+from landstream.common.settings.sources import is_url
+
+_TIMEOUT_S = 60.0
+_RETRIES = 4
+_BACKOFF_S = 0.5
+_LONGEST_WAIT_S = 60.0
+_PAGE_SIZE = 100
+
+
+class _Retry(Retry):
+    def get_retry_after(self, response: BaseHTTPResponse) -> float | None:
+        asked = super().get_retry_after(response)
+        return asked and min(asked, _LONGEST_WAIT_S)
+
+
+class _WebOnly(StacApiIO):
+    """pystac-client would open a link that is no address as a local file."""
+
+    def read_text(self, source: Any, *args: Any, **kwargs: Any) -> str:
+        if not is_url(href := source.href if isinstance(source, Link) else str(source)):
+            raise APIError(f"it links to {href}, which is not an http or https address")
+        return super().read_text(source, *args, **kwargs)
+
+
+class Api:
+    """Raises APIError, or for a malformed answer whatever reading it does."""
+
+    def __init__(self, url: str) -> None:
+        # A search changes nothing, so a POST may be repeated too.
+        retry = _Retry(
+            _RETRIES,
+            backoff_factor=_BACKOFF_S,
+            status_forcelist=(408, 429, 500, 502, 503, 504),
+            allowed_methods=None,
+            raise_on_status=False,
+        )
+        self._io = _WebOnly(timeout=_TIMEOUT_S, max_retries=retry)
+        landing = self._io.read_json(url)
+        links = {link.get("method", "GET"): link for link in landing.get("links", ()) if link.get("rel") == "search"}
+        if not links:
+            raise APIError("it has no search link; path must be the landing page of a STAC API")
+        self._method = "POST" if "POST" in links else "GET"
+        self.search_url: str = urljoin(url, links[self._method]["href"])
+        self.takes_queries = any(name.endswith("item-search#query") for name in landing.get("conformsTo", ()))
+
+    def close(self) -> None:
+        self._io.session.close()
+
+    def search(self, **parameters: Any) -> Iterator[dict[str, Any]]:
+        search = ItemSearch(self.search_url, method=self._method, stac_io=self._io, limit=_PAGE_SIZE, **parameters)
+        seen = set()
+        for page in search.pages_as_dicts():
+            following = [link for link in page.get("links", ()) if link["rel"] == "next"]
+            yield from page["features"]
+            if (mark := fingerprint(following, [each.get("id") for each in page["features"]])) in seen:
+                raise APIError("its pages go round in a circle")
+            seen.add(mark)
