@@ -33,7 +33,7 @@ class AlertChangeDetection:
 
     def season(self, job: Job, margin: float) -> pa.Table:
         """What a year's observations are held to, from the years before it."""
-        history = np.stack([_months(job, "alert_history", "median", year) for year in job.years("alert_history")])
+        history = np.stack([_medians(job, year) for year in job.years("alert_history")])
         expected, tolerated = alerts.season(history, 100 * margin)
         columns = {f"expected_{month}": values for month, values in enumerate(expected)}
         return make_message(job.window, columns | {f"tolerated_{m}": values for m, values in enumerate(tolerated)})
@@ -74,6 +74,6 @@ def _daily(job: Job, index: str) -> Iterator[tuple[date, Array]]:
             yield day, best
 
 
-def _months(job: Job, step: str, prefix: str, year: int) -> Array:
-    columns, missing = job.rasters(step, year, fill=UNKNOWN), np.full(job.window.shape, UNKNOWN, np.int8)
-    return np.stack([columns.get(f"{prefix}_{month}", missing).ravel() for month in range(MONTHS)])
+def _medians(job: Job, year: int) -> Array:
+    columns, missing = job.rasters("alert_history", year, fill=UNKNOWN), np.full(job.window.shape, UNKNOWN, np.int8)
+    return np.stack([columns.get(f"median_{month}", missing).ravel() for month in range(MONTHS)])

@@ -9,7 +9,7 @@ from landstream.common.arrays import NODATA, SCALE, Array
 from landstream.common.jit import kernel
 
 UNKNOWN = -128
-_LONGEST_GAP = 2
+_LONGEST_GAP = 4
 """Months without history that are interpolated. In a longer gap the season cannot be told."""
 _ASSUMED_SPREAD = 14.0
 """Between years. It weighs as one pair of months, and so decides while there is a single year of history."""
@@ -51,7 +51,7 @@ def season(history: Array, margin: float) -> tuple[Array, Array]:
     """From (years, months, pixels) monthly medians, oldest first: the expected value and the tolerated shortfall.
 
     Both are (months, pixels). The expected value is the median over the years, or the last year's value where that
-    was far lower for two months running, so that land which has changed is held to its new state. The shortfall is
+    was far lower for three months running, so that land which has changed is held to its new state. The shortfall is
     `margin` plus a share of the spread between the years, pooled over three months.
     """
     years, months, pixels = history.shape
@@ -67,7 +67,9 @@ def season(history: Array, margin: float) -> tuple[Array, Array]:
                     squares[month] += (history[year, month, pixel] - level[month]) ** 2
                     count += 1
             freedom[month] = max(count - 1, 0)
-            lasting = max(last[month], min(last[month - 1], last[(month + 1) % months]))
+            lasting = 127
+            for first in range(month - 2, month + 1):
+                lasting = min(lasting, max(last[first], last[(first + 1) % months], last[(first + 2) % months]))
             if last[month] != UNKNOWN and level[month] - lasting > _LASTING_FALL:
                 level[month] = lasting
         overall = (squares.sum() + _ASSUMED_SPREAD**2) / (freedom.sum() + 1)
@@ -92,20 +94,19 @@ def season(history: Array, margin: float) -> tuple[Array, Array]:
 def judge(values: Array, day: int, length: int, expected: Array, tolerated: Array, judged: Array, low: Array) -> None:
     """Set bit `day` of the uint32 `judged` where a day's `values` can be judged, and of `low` where they are low.
 
-    `expected` is (3, pixels): the month before, this month of `length` days, and the next. A season may come early or
-    late, so the value is held to the lowest that is expected within half a month.
+    `expected` is (3, pixels), at the middle of the month before, of this month of `length` days, and of the next.
     """
-    bit, elapsed = np.uint32(1 << day), (day + 0.5) / length
+    bit, from_middle = np.uint32(1 << day), (day + 0.5) / length - 0.5
+    nearer = expected[0] if from_middle < 0 else expected[2]
     for pixel in range(len(values)):
-        own = expected[1, pixel]
-        if values[pixel] == UNKNOWN or own == UNKNOWN:
+        if values[pixel] == UNKNOWN or expected[1, pixel] == UNKNOWN:
             continue
-        before = own if expected[0, pixel] == UNKNOWN else expected[0, pixel]
-        after = own if expected[2, pixel] == UNKNOWN else expected[2, pixel]
-        lowest = min(1.0 * own, before + (1.0 * own - before) * elapsed, own + (1.0 * after - own) * elapsed)
-        if lowest >= _LEAST_VEGETATION:
+        level = np.float64(expected[1, pixel])
+        if nearer[pixel] != UNKNOWN:
+            level += (nearer[pixel] - level) * abs(from_middle)
+        if level >= _LEAST_VEGETATION:
             judged[pixel] |= bit
-            if values[pixel] < lowest - tolerated[pixel]:
+            if values[pixel] < level - tolerated[pixel]:
                 low[pixel] |= bit
 
 

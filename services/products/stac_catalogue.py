@@ -66,10 +66,10 @@ def _item(maps: Maps, record: YearStatus, collection: str, bbox: list[float], fo
     written = _written_stamps(path)
     for layer in catalogue.layers:
         file, stamp = folder / f"{layer.name}.tif", _stamp(maps, layer, record)
-        if written.get(layer.name) != stamp or not file.is_file():
-            # Should this break off, the item must not vouch for a file of another state.
-            if written.pop(layer.name, None) and path.is_file():
-                path.unlink()
+        is_stale = written.get(layer.name) != stamp
+        if is_stale and written:  # Should this break off, the item must not vouch for files of another state.
+            path.unlink(missing_ok=True)
+        if is_stale or not file.is_file():
             with output_file(file) as temporary:
                 write_cog(temporary, maps, layer, record)
         fields = {**_values(maps, layer), _STAMP: stamp}

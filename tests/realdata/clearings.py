@@ -42,12 +42,13 @@ def load(site):
 
 
 def label(days, ndvi, years):
-    """Of (days, pixels): each value less the forest's, which pixels stay forest, and each clearing's first day or 0."""
+    """Of (days, pixels): the forest's NDVI by day, which pixels stay forest, and each clearing's first day or 0."""
     ordinals, year_of = np.array([day.toordinal() for day in days]), np.array([day.year for day in days])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
         greenness = np.nanmean(ndvi, axis=0)
-        anomaly = ndvi - np.nanmedian(ndvi[:, greenness >= np.nanpercentile(greenness, 80)], axis=1, keepdims=True)
+        forest = np.nanmedian(ndvi[:, greenness >= np.nanpercentile(greenness, 80)], axis=1, keepdims=True)
+        anomaly = ndvi - forest
         yearly = [np.nanmedian(anomaly[year_of == year], axis=0) for year in range(years[0] - 2, years[-1] + 1)]
     stable, cleared = np.min(yearly, axis=0) > -0.07, np.zeros(ndvi.shape[1], int)
     for pixel in np.flatnonzero(~stable):
@@ -64,7 +65,7 @@ def label(days, ndvi, years):
         is_clearing = min(len(before), len(after)) >= 6 and np.median(before) > -0.05 and np.median(after) < -0.2
         if is_clearing and days[seen[step]].year in years:
             cleared[pixel] = seen[step]
-    return anomaly, stable, cleared
+    return forest, stable, cleared
 
 
 @dataclass(frozen=True)
@@ -77,19 +78,26 @@ class Trial:
     """For each pixel, `stable` or one of CUTS."""
     onset: np.ndarray
     """For each spliced pixel, the index of the day of its cut."""
+    forest: np.ndarray
+    """The NDVI of the site's forest on each day."""
 
     def found(self, alerts, cut, within):
-        """For each clearing, whether `alerts`, (years, pixels) of YYYYMMDD, has one of its first clear days."""
+        """For each clearing, whether `alerts`, (years, pixels) of YYYYMMDD, has one of its first clear days.
+
+        `stays open` are those of `open ground` that lie more than 0.2 under the forest on all of their first 4.
+        """
         stamps, hits = np.array([int(f"{day:%Y%m%d}") for day in self.days]), []
-        for pixel in np.flatnonzero(self.kind == cut):
-            seen = stamps[self.onset[pixel] :][np.isfinite(self.series[self.onset[pixel] :, pixel])]
-            if len(seen) >= 4 and seen[3] // 10_000 in self.years:
-                hits.append(np.isin(alerts[:, pixel], seen[:within]).any())
+        for pixel in np.flatnonzero(self.kind == (cut if cut in CUTS else "open ground")):
+            seen = self.onset[pixel] + np.flatnonzero(np.isfinite(self.series[self.onset[pixel] :, pixel]))
+            counts = cut in CUTS or (self.series[seen[:4], pixel] < self.forest[seen[:4]] - 0.2).all()
+            if counts and len(seen) >= 4 and self.days[seen[3]].year in self.years:
+                hits.append(np.isin(alerts[:, pixel], stamps[seen[:within]]).any())
         return np.array(hits)
 
     def score(self, alerts):
         """Shares: of each cut's clearings alerted within 4 and 8 observations, and of stable pixels in a year."""
         shares = {(cut, count): self.found(alerts, cut, count).mean() for cut in CUTS for count in (4, 8)}
+        shares["stays open", 4] = self.found(alerts, "stays open", 4).mean()
         yearly = (alerts[:, self.kind == "stable"] > 0).mean(axis=1)
         return shares | {"false": yearly.mean(), "false, worst year": yearly.max()}
 
@@ -104,21 +112,21 @@ def trial(site, part, most=1500):
     days, cube = load(site)
     rows, cols = np.indices(cube.shape[1:]) // 10
     ndvi = cube.reshape(len(days), -1)
-    anomaly, stable, cleared = label(days, ndvi, YEARS[site])
+    forest, stable, cleared = label(days, ndvi, YEARS[site])
     ours = (((rows + cols) % 2 == 1) | (site == "kafa")).ravel() == (part == "scoring")
     rng = np.random.default_rng(0)
     hosts, donors = (rng.permutation(np.flatnonzero(kind & ours))[:most] for kind in (stable, cleared > 0))
 
     ordinals = np.array([day.toordinal() for day in days])
-    since, forest = ordinals[:, None] - ordinals[cleared[donors]], (ndvi - anomaly)[:, donors]
-    is_open = (since >= 0) & (since < 365) & (anomaly[:, donors] < -0.2) & (forest > 0.75)
+    since = ordinals[:, None] - ordinals[cleared[donors]]
+    is_open = (since >= 0) & (since < 365) & (ndvi[:, donors] - forest < -0.2) & (forest > 0.75)
     is_open &= np.array([day.year in YEARS[site] for day in days])[:, None]
     splices = [("stable", host, 0) for host in hosts] + [(CUTS[0], donor, cleared[donor]) for donor in donors]
     for donor, choice in zip(donors, is_open.T, strict=True):
         splices += [(CUTS[1], donor, day) for day in rng.permutation(np.flatnonzero(choice))[:5]]
     kind, after, onset = map(np.array, zip(*splices, strict=True))
     series = np.where(np.arange(len(days))[:, None] >= onset, ndvi[:, after], ndvi[:, rng.choice(hosts, len(after))])
-    return Trial(days, YEARS[site], series, kind, onset)
+    return Trial(days, YEARS[site], series, kind, onset, forest[:, 0])
 
 
 def by_landstream(trial, root):

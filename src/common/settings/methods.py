@@ -30,5 +30,5 @@ class ChangeSettings(Section):
 class AlertSettings(Section):
     enabled: bool = True
     persistence: Annotated[int, Field(ge=1, le=100)] = 4
-    margin: Annotated[float, Field(gt=0, le=1)] = 0.07
+    margin: Annotated[float, Field(gt=0, le=1)] = 0.1
     history_years: Annotated[int, Field(ge=1, le=10)] = 3
