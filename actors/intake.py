@@ -62,8 +62,8 @@ class Intake:
         with ledger.database.transaction():
             ledger.scenes.demote(ledger.scenes.outlived(delivery.presence))
             ledger.files.set_presence(delivery.presence)
-            for record in filter(None, map(ledger.files.get, delivery.presence)):
-                self._announce(record.pairing)
+            for moved in filter(None, map(ledger.files.get, delivery.presence)):
+                self._announce(moved.pairing)
         if self._is_regridding:
             self._check_regridding()
         keys = [] if self._is_regridding else map(key_of, delivery.files)
@@ -225,6 +225,8 @@ class Intake:
             self._reporter.advance()
             # A file that changed while it was read is taken up again by the next update.
             if not arrival.failed and (not file.path.exists() or signature_of(file.path) == file.signature):
+                if not any(arrival.tiles) and not file.feed.masks:
+                    arrival.note = arrival.note or "it adds no pixels: it has no data within the grid"
                 layers = map(StoredLayer, arrival.layers, arrival.tiles)
                 record = self._record(file, arrival.digest)._replace(note=arrival.note, pairing=arrival.pairing)
                 self._ledger.scenes.add(file, record, layers, self._feeds)

@@ -91,11 +91,11 @@ def run(directory: Directory, inline: Inline = False, address: Address = None) -
             say(line)
         raise error from None
     current = project.status()
-    for line in _problems(current):
+    for line in [*(f"warning: {warning}" for warning in report.warnings), *_problems(current)]:
         say(line)
     print(f"Ingested {report.ingested} files and computed {sum(report.computed.values())} results.")
     print("\n".join(_summary(current)))
-    if report.quarantined:
+    if report.quarantined or report.warnings:
         raise typer.Exit(SET_ASIDE)
 
 
@@ -179,6 +179,18 @@ def export(
         exporting.export(maps, year, layer, output)
     record = maps.year(year)
     print(f"{output}: {layer} of {record.year}, {record.record}, last scene {record.last_scene:%Y-%m-%d}")
+
+
+@app.command()
+def catalogue(
+    directory: Directory, output: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER")]
+) -> None:
+    """Write every year's layers as COGs, in a static STAC catalogue."""
+    from landstream.common.config import Folder
+    from landstream.common.maps import Maps
+    from landstream.services.products.stac_catalogue import write_catalogue
+
+    print(write_catalogue(Maps.open(Folder.of(directory)), output))
 
 
 for assessment in (_cli_accuracy.validate, _cli_accuracy.evaluate, _cli_accuracy.sample):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from landstream._console import showing_progress
 from landstream.actors.engines import engine_for
 from landstream.common.config import Config, Folder, load_config
-from landstream.common.errors import ConfigError
+from landstream.common.errors import ConfigError, LandstreamError
 from landstream.common.files import exclusive
 from landstream.common.inbox import Inbox
 from landstream.common.ledger import Ledger, facts, open_ledger
@@ -29,18 +29,31 @@ class RunReport:
     """Files that it set aside."""
     computed: dict[str, int]
     """Results that it computed, by step. The steps' names are internal, and may change."""
+    warnings: tuple[str, ...]
+    """What went wrong in searching the STAC sources."""
 
 
 def sole_writer(folder: Folder) -> AbstractContextManager[None]:
     return exclusive(folder.state / "run.lock", f"{folder.root}: another run or serve is working on this project")
 
 
-def _check_inputs(config: Config, ledger: Ledger, inbox: Inbox) -> None:
+def poll_catalogues(config: Config) -> tuple[str, ...]:
+    """Fetch what the STAC sources have that is new. Returns what went wrong."""
+    if not any(source.is_stac for source in config.settings.source):
+        return ()
+    from landstream.services.ingest.stac_search import fetch_items
+
+    return tuple(fetch_items(config))
+
+
+def _check_inputs(config: Config, ledger: Ledger, inbox: Inbox, unreached: tuple[str, ...]) -> None:
     """Mistakes that can be found before Ray is started."""
     from landstream.actors.ancillary import check_present
 
     for feed in feeds_of(config.settings.source):
         if not (inbox.has_files(feed.name) or ledger.scenes.has_layers(feed.name)):
+            if feed.is_stac:
+                raise LandstreamError(unreached[0]) if unreached else ConfigError(f"{feed.source.path}: no item matches")
             kind = "mask" if feed.masks else "scene"
             raise ConfigError(f"{config.folder.config}: no {kind} file matches {feed.pattern!r}")
     check_present(config.folder, ledger, config.ancillary_files())
@@ -59,12 +72,13 @@ class Project:
         """Bring the maps up to date: on an embedded Ray, on the cluster at `address`, or `inline` in this process."""
         config = load_config(self._folder)
         with sole_writer(self._folder):
+            unreached = poll_catalogues(config)
             inbox = Inbox(config)
             inbox.retry_transient()
             with open_ledger(self._folder.ledger) as ledger:
                 if inbox.is_empty() and not inbox.has_work(ledger):
-                    return RunReport(0, 0, {})
-                _check_inputs(config, ledger, inbox)
+                    return RunReport(0, 0, {}, unreached)
+                _check_inputs(config, ledger, inbox, unreached)
                 last_run = ledger.database.get(facts.RUN) or 0
             with ExitStack() as stack:
                 if progress:
@@ -72,7 +86,7 @@ class Project:
                 stack.enter_context(engine_for(config, inline, address)).update(config, inbox.everything())
             with open_ledger(self._folder.ledger) as ledger:
                 work = ledger.results.work(last_run)
-        return RunReport(work.pop("ingest", 0), work.pop("quarantine", 0), work)
+        return RunReport(work.pop("ingest", 0), work.pop("quarantine", 0), work, unreached)
 
     def status(self) -> Status:
         """Scene counts, mapped years, and whether a run has anything left to do."""

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
 from landstream._log import Log
-from landstream._project import sole_writer
+from landstream._project import poll_catalogues, sole_writer
 from landstream._watcher import Watcher
 from landstream.actors.engines import engine_for
 from landstream.actors.execution import DRAINING
@@ -86,9 +86,15 @@ def serve(folder: Folder, options: Options) -> None:
             if engine.sample_metrics:
                 engine.sample_metrics(inbox)
 
+        def search() -> None:
+            before, inbox.warnings = inbox.warnings, poll_catalogues(inbox.config)
+            for problem in sorted(set(inbox.warnings) - set(before)):
+                log.write("source_unreachable", detail=problem)
+
         watcher = Watcher(inbox, engine, log)
         log.write("started", str(folder.root))
-        with _repeating(chores, lambda: _CHORE_INTERVAL_S):
+        searching = _repeating(search, lambda: inbox.config.settings.runtime.stac_poll_seconds)
+        with _repeating(chores, lambda: _CHORE_INTERVAL_S), searching:
             while not DRAINING.is_set():
                 if not watcher.poll():
                     _rest(inbox)

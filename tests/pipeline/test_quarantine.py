@@ -100,3 +100,10 @@ def test_a_scene_that_ran_out_of_memory_is_tried_again(world, tmp_path, monkeypa
         assert project.run(inline=True).quarantined == 2
     assert project.run(inline=True).ingested == 2
     assert (project.status().scenes.done, project.status().quarantine) == (4, ())
+
+
+def test_a_scene_without_data_is_named(world, tmp_path):
+    project = world.project(tmp_path, world.moments[:3], source=[{"path": "scenes"}])
+    write_tif(tmp_path / "scenes/20200301.tif", SCENE * 0, BANDS, nodata=0)
+    project.run(inline=True)
+    assert project.status().outcomes == (("scenes/20200301.tif", "it adds no pixels: it has no data within the grid"),)
