@@ -20,6 +20,8 @@ _TIME_TAGS = (
 )  # fmt: skip
 _VERSION_TAGS = ("processing_baseline", "product_version", "processing_version")
 _PROCESSING_TIME_TAGS = ("processing_time", "processing_date", "generation_time")
+_EXPORT_PIECE = re.compile(r"-?\d{10}-\d{10}$")
+"""What Earth Engine appends to the pieces of a large image."""
 _FOLDERS_SEARCHED = 3
 _FORMAT_WIDTHS = {"Y": r"\d{4}", "j": r"\d{3}", "b": "[A-Za-z]{3}", "B": "[A-Za-z]+"}
 
@@ -36,9 +38,10 @@ def acquisition_time(path: Path, tags: Mapping[str, str], source: Source) -> dat
             return parse_time(tags[key])
         except (KeyError, ValueError):
             continue
-    if named := times_in(path.stem):
+    stem = _EXPORT_PIECE.sub("", path.stem)
+    if named := times_in(stem):
         return named[0]
-    period = period_in(path.stem)
+    period = period_in(stem)
     for text in [*folders, "/".join(reversed(folders))]:
         if (found := times_in(text)) and (period is None or period.year == found[0].year):
             return found[0]

@@ -17,17 +17,10 @@ from landstream.common.arrays import NODATA, Array
 from landstream.common.grid import Grid, Window
 from landstream.common.products import ARCHIVE_SUFFIXES, digest_of
 from landstream.common.scenes import FLAG_ROLES, Band, Contents, Feed, Layer
-from landstream.services.ingest import bands
-from landstream.services.ingest.containers import Members, open_container
+from landstream.services.ingest import scaling
+from landstream.services.ingest.containers import Members, gdal_path, open_container
 from landstream.services.ingest.rasters import Raster, UnreadableError, open_raster
 from landstream.services.ingest.resampling import Masked, mean, mode, resample
-
-
-def raster_path(product: Path, member: str) -> Path:
-    """Where GDAL reads a member in place, so that an archive is not unpacked for every few tiles."""
-    if re.search(r"[{}\\]|^/|(^|/)\.\.(/|$)", member):
-        raise UnreadableError(f"the name of its member {member} leads out of it")
-    return product / member if product.is_dir() else Path(f"/vsi{product.suffix[1:].lower()}/{{{product}}}/{member}")
 
 
 def holds(product: Path, pattern: str) -> bool:
@@ -67,7 +60,7 @@ class BandFilesReader(ABC):
 
     def read(self, raster: Raster, band: Band, window: Window) -> list[Masked]:
         """One of the files in the project's units."""
-        return [bands.decode(*raster.read([0], 0, window)[0], band)]
+        return [scaling.decode(*raster.read([0], 0, window)[0], band)]
 
     def _product(self, path: Path, feed: Feed | None) -> Product:
         with open_container(path) as members:
@@ -85,9 +78,9 @@ class BandFilesReader(ABC):
     def probe(self, path: Path, feed: Feed) -> Contents:
         product, grids = self._product(path, feed), []
         for name, band in product.files.items():
-            with open_raster(raster_path(path, name)) as raster:
+            with open_raster(gdal_path(path, name)) as raster:
                 grids.append(raster.grid)
-                bands.check_offset(raster, [band])
+                scaling.check_offset(raster, [band])
         found = tuple(product.files.values())
         return Contents([Layer(0, product.time, grids[0], product.footprint, found, product.platform, product.version)])
 
@@ -96,7 +89,7 @@ class BandFilesReader(ABC):
     ) -> Iterator[dict[str, Array] | None]:
         files = self._product(path, feed).files
         with ExitStack() as stack:
-            rasters = [stack.enter_context(open_raster(raster_path(path, name))) for name in files]
+            rasters = [stack.enter_context(open_raster(gdal_path(path, name))) for name in files]
             for window in windows:
                 found = {}
                 for raster, band in zip(rasters, files.values(), strict=True):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from landstream.common import limits
 from landstream.common.arrays import Array
 from landstream.common.hashing import fingerprint
 from landstream.common.hdf5 import HDF5_LOCK
@@ -15,6 +16,7 @@ from landstream.common.lookup import interpolate
 from landstream.common.pairing import Pairing
 from landstream.common.products import digest_of
 from landstream.common.scenes import Contents, Feed
+from landstream.services.ingest.hdf5_files import check_whole, open_dataset
 from landstream.services.ingest.netcdf import variable_names
 from landstream.services.ingest.rasters import NETCDF_SUFFIXES, UnreadableError
 from landstream.services.ingest.sensors import role_of
@@ -29,12 +31,16 @@ def _steps(path: Path) -> Iterator[list[tuple[datetime, Any]]]:
     """Each time, with its field still unread. Forecasts have two time axes, and name the moment `valid_time`."""
     import xarray as xr
 
-    with HDF5_LOCK, xr.open_dataset(path, engine="netcdf4", decode_timedelta=False) as dataset:
+    with HDF5_LOCK, open_dataset(path) as file:
+        store: Any = xr.backends.NetCDF4DataStore
+        dataset = xr.open_dataset(store(file), decode_timedelta=False)
         clock = next((dataset[name] for name in ("valid_time", "time") if name in dataset.variables), None)
         if clock is None or set(dataset[_VARIABLE].dims) != {"latitude", "longitude", *clock.dims}:
             raise UnreadableError(f"its {_VARIABLE} must have a time, and the axes latitude and longitude")
         if min(dataset.sizes["latitude"], dataset.sizes["longitude"]) < 2:
             raise UnreadableError(f"its {_VARIABLE} needs at least two points each way")
+        check_whole((dataset.sizes["latitude"], dataset.sizes["longitude"]))
+        limits.TIMES.check(clock.size, UnreadableError)
         times = clock.to_numpy().astype("datetime64[s]")
         yield [
             (times[at].item(), dataset[_VARIABLE].isel(dict(zip(clock.dims, at, strict=True))))

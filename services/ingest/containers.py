@@ -1,5 +1,6 @@
 """One view of a product's files, whether they lie in a folder, a zip or a tar."""
 
+import re
 import shutil
 import tarfile
 import zipfile
@@ -7,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from io import FileIO
+from itertools import islice
 from pathlib import Path
 from posixpath import normpath
 from tempfile import NamedTemporaryFile
@@ -17,10 +19,10 @@ from xml.parsers.expat import errors
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
+from landstream.common import limits
 from landstream.common.products import IncompleteError, members_of
 from landstream.services.ingest.rasters import UnreadableError
 
-_LARGEST_XML = 32 << 20
 _ENDS_EARLY = {
     errors.codes[e]
     for e in (errors.XML_ERROR_NO_ELEMENTS, errors.XML_ERROR_UNCLOSED_TOKEN, errors.XML_ERROR_PARTIAL_CHAR)
@@ -56,23 +58,41 @@ def open_container(path: Path) -> Iterator[Members]:
         yield {name: Member(file.stat().st_size, partial(FileIO, file), file) for name, file in files}
         return
     try:
-        archive = zipfile.ZipFile(path) if path.suffix.lower() == ".zip" else tarfile.open(path, "r:")  # noqa: SIM115
+        archive = tarfile.open(path, "r:") if path.suffix.lower() == ".tar" else zipfile.ZipFile(path)  # noqa: SIM115
     except (zipfile.BadZipFile, tarfile.ReadError):
         raise IncompleteError("the archive has no end") from None
     with archive:
-        yield {normpath(name): member for name, member in _archived(archive).items()}
+        members = {normpath(name): member for name, member in _archived(archive).items()}
+        unpacked = sum(member.size for member in members.values())
+        limits.ARCHIVE_BYTES.check(unpacked, UnreadableError)
+        if unpacked > limits.ARCHIVE_RATIO_FROM_BYTES:
+            limits.ARCHIVE_RATIO.check(unpacked / path.stat().st_size, UnreadableError)
+        yield members
 
 
 def _archived(archive: zipfile.ZipFile | tarfile.TarFile) -> Members:
     if isinstance(archive, zipfile.ZipFile):
-        entries = (entry for entry in archive.infolist() if not entry.is_dir())
+        limits.ARCHIVE_MEMBERS.check(len(archive.infolist()), UnreadableError)
+        entries = [entry for entry in archive.infolist() if not entry.is_dir()]
+        # The other methods inflate without bound, whatever size the archive states.
+        if any(e.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) or e.flag_bits & 1 for e in entries):
+            raise UnreadableError("it is encrypted, or compressed by another method than deflate; unpack it")
         return {entry.filename: Member(entry.file_size, partial(archive.open, entry)) for entry in entries}
     try:
-        files = [entry for entry in archive if entry.isfile()]
+        files = list(islice(archive, limits.ARCHIVE_MEMBERS.most + 1))
     except tarfile.ReadError:
         raise IncompleteError("the archive has no end") from None
+    limits.ARCHIVE_MEMBERS.check(len(files), UnreadableError)
     extract = cast(Callable[[tarfile.TarInfo], IO[bytes]], archive.extractfile)
-    return {entry.name: Member(entry.size, partial(extract, entry)) for entry in files}
+    return {entry.name: Member(entry.size, partial(extract, entry)) for entry in files if entry.isfile()}
+
+
+def gdal_path(product: Path, member: str) -> Path:
+    """Where GDAL reads a member in place, so that an archive is not unpacked for every few tiles."""
+    if re.search(r"[{}\\]|^/|(^|/)\.\.(/|$)", member):
+        raise UnreadableError(f"the name of its member {member} leads out of it")
+    kind = "tar" if product.suffix.lower() == ".tar" else "zip"
+    return product / member if product.is_dir() else Path(f"/vsi{kind}/{{{product}}}/{member}")
 
 
 def beside(members: Members, landmark: str) -> Members:
@@ -87,11 +107,10 @@ def beside(members: Members, landmark: str) -> Members:
 
 def parse_xml(members: Members, name: str) -> Element:
     """Entities are refused, and a document that breaks off is incomplete."""
-    if members[name].size > _LARGEST_XML:
-        raise UnreadableError(f"{name} is too large to be what its name says")
+    limits.XML_BYTES.check(members[name].size, UnreadableError, name)
     with members[name].open() as stream:
         try:
-            root: Element = fromstring(stream.read())
+            root: Element = fromstring(stream.read(members[name].size))
         except DefusedXmlException:
             raise UnreadableError(f"{name} declares XML entities, which are not expanded") from None
         except ParseError as error:

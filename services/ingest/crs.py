@@ -14,7 +14,7 @@ def crs_text(stated: str | None) -> str:
     if not stated:
         raise UnreadableError("it has no coordinate system; set crs for it in landstream.toml")
     try:
-        crs = CRS.from_user_input(stated)
+        crs = CRS.from_user_input(stated.strip())
     except CRSError:
         raise UnreadableError(f"{stated[:80]!r} is not a coordinate system; give one such as 'EPSG:32633'") from None
     if not (crs.is_geographic or crs.is_projected):

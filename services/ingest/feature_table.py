@@ -1,6 +1,5 @@
 """A table of points with ready features, and with labels or cover fractions."""
 
-import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,13 +10,13 @@ from scipy.stats import rankdata
 
 from landstream.common.arrays import Array, quantise
 from landstream.common.errors import ConfigError, suggestion
-from landstream.common.legend import as_label, legend_of_labels, means_no_data
-from landstream.common.tables import column_key, read_table
+from landstream.common.legend import as_label, legend_of_labels
+from landstream.common.tables import column_key
 from landstream.services.ingest.label_maps import named_in_errors
-from landstream.services.ingest.labelled_series import required_column
-from landstream.services.ingest.samples import X_COLUMNS, Y_COLUMNS, label_column
+from landstream.services.ingest.points import POSITION_COLUMNS, lonlat_of, read_points
+from landstream.services.ingest.samples import label_column, labelled_rows
 
-_IDENTIFIER = re.compile(r"(.*_)?(id|fid|no|index|year)")
+_IDENTIFIER = re.compile(r"(.*_)?(id|fid|no|year)|objectid|(system_)?index|unnamed_\d+|field_?1")
 
 
 @dataclass(frozen=True)
@@ -48,24 +47,24 @@ def read_feature_table(path: Path, label: str | None, fractions: Sequence[str], 
 
     Features become ranks, which fit 16 bits whatever their units and outliers.
     """
-    table = read_table(path, X_COLUMNS)
+    table = read_points(path)
     for name in (*fractions, *ignore):
         if column_key(name) not in table.columns:
             raise ConfigError(f"{path}: it has no column {name!r}; {suggestion(name, table.columns)}")
-    place = [required_column(table, names) for names in (X_COLUMNS, Y_COLUMNS)]
-    numbers: dict[str, Array] = {}
-    for name in table.columns:
-        if name not in (*place, *map(column_key, ignore)) and not _IDENTIFIER.fullmatch(name):
-            with contextlib.suppress(ConfigError):
-                numbers[name] = np.array(table.numbers(name, blank=np.nan))
+    left_out = {*POSITION_COLUMNS, *map(column_key, [*ignore, label or ""])}
+    numbers = {
+        name: np.array(table.numbers(name, blank=np.nan))
+        for name in table.columns
+        if name not in left_out and not _IDENTIFIER.fullmatch(name) and table.is_numeric(name)
+    }
     targets = [column_key(name) for name in fractions] or _adding_up_to_100(numbers)
     percent = {name: quantise(np.array(table.numbers(name, blank=np.nan))) for name in targets}
     kept, codes, names = np.arange(len(table.lines)), None, {}
     if label or not percent:
         with named_in_errors(path):
             targets.append(label_column(table.columns, label))
-        labels = [as_label(cell) for cell in table.columns[targets[-1]]]
-        kept = np.flatnonzero([each != "" and not means_no_data(str(each)) for each in labels])
+            labels = [as_label(cell) for cell in table.texts(targets[-1])]
+            kept = np.array(labelled_rows(labels))
         legend = legend_of_labels([labels[index] for index in kept], {}, {}, path)
         codes = np.array([legend.code_of(labels[index]) for index in kept], np.uint16)
         names = {entry.code: entry.name for entry in legend.entries}
@@ -76,5 +75,5 @@ def read_feature_table(path: Path, label: str | None, fractions: Sequence[str], 
     }
     if not features:
         raise ConfigError(f"{path}: it has no numeric features, and there is no series.csv beside it")
-    lon, lat = (np.array(table.numbers(name))[kept] for name in place)
+    lon, lat = lonlat_of(table.rows(kept.tolist()), None)
     return Labelled(lon, lat, features, codes, names, {name: values[kept] for name, values in percent.items()})

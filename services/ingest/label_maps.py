@@ -1,9 +1,11 @@
 """Files of labels (references, strata, masks), whether raster or vector, laid onto a grid."""
 
+import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -20,14 +22,31 @@ from landstream.common.grid import Grid, Window
 from landstream.common.hashing import file_signature
 from landstream.common.labels import UNLABELLED
 from landstream.common.legend import MAX_CODE, Label, means_no_data
-from landstream.common.projection import footprint, locate
+from landstream.common.projection import footprint
 from landstream.common.settings.labels import LabelFile, MaskFile, PercentFile
+from landstream.common.tables import column_key
+from landstream.services.ingest.placement import in_pixels, seems_swapped
 from landstream.services.ingest.rasters import RASTER_SUFFIXES, Raster, UnreadableError, open_raster
-from landstream.services.ingest.resampling import Masked, Reduce, resample
+from landstream.services.ingest.resampling import Masked, Reduce, fineness, resample
 from landstream.services.ingest.samples import Samples, read_samples
 
-_CLASS_VARIABLES = ("class", "lccs_class", "land_cover", "landcover")
-_SUBPIXELS = 1024
+_CLASS_VARIABLES = ("class", "lccs_class", "land_cover", "landcover", "label", "classification", "lc_type1")
+_USUAL_FILLS = (-9999, -32768, 65535, -(2**31))
+
+
+def _label_band(raster: Raster, stated: str | None) -> int:
+    names = [column_key(variable.name) for variable in raster.variables]
+    if stated is not None:
+        choices = {str(index + 1): index for index in range(len(names))} | {n: i for i, n in enumerate(names) if n}
+        if column_key(stated) not in choices:
+            raise UnreadableError(f"it has no band {stated!r}; {suggestion(stated, choices)}")
+        return choices[column_key(stated)]
+    if len(names) >= 3 and all(re.fullmatch(r"|band_?\d|(vis_)?(red|green|blue)", name) for name in names):
+        raise UnreadableError(
+            f"it has {len(names)} bands, like a picture of a map; save the class codes themselves, "
+            "or choose a band with label or --label"
+        )
+    return next((names.index(name) for name in _CLASS_VARIABLES if name in names), 0)
 
 
 def _labelled(burnt: Array) -> tuple[Array, Array, Array]:
@@ -39,10 +58,7 @@ class RasterLabels:
     def __init__(self, raster: Raster, spec: LabelFile, grid: Grid, year: int | None) -> None:
         self.raster, self._grid, self._year = raster, grid, year
         self._is_mask, self._is_percent = isinstance(spec, MaskFile), isinstance(spec, PercentFile)
-        names = [variable.name for variable in raster.variables]
-        if spec.label is not None and spec.label not in names:
-            raise UnreadableError(f"it has no band {spec.label!r}; {suggestion(spec.label, names)}")
-        self._index = next((names.index(name) for name in (spec.label, *_CLASS_VARIABLES) if name in names), 0)
+        self._index = _label_band(raster, spec.label)
         years = [time.year for time in raster.times]
         if len(years) > 1 and year not in years:
             raise UnreadableError(f"it holds the years {min(years)} to {max(years)}; set year to one of them")
@@ -57,11 +73,15 @@ class RasterLabels:
     def read(self, window: Window) -> Masked:
         """The file's own values over a window of its own grid."""
         [(values, unmasked)] = self.raster.read([self._index], self._step, window)
-        valid = np.isfinite(values) & (values != self._nodata) & (True if unmasked is None else unmasked)
+        valid = (values != self._nodata) & ~np.isin(values, _USUAL_FILLS) & (True if unmasked is None else unmasked)
+        if values.dtype.kind == "f":
+            valid &= np.abs(values) < 1e9
         if self._is_percent:
             values = np.rint(values)
         if values.dtype.kind == "f" and (values[valid] % 1).any():
-            raise UnreadableError("its values are not whole numbers, so they are no class codes")
+            raise UnreadableError(
+                "its values are not whole numbers, so they are no class codes; was it resampled by nearest?"
+            )
         return np.where(valid, values, 0).astype(np.int64), valid
 
     def read_classes(self, window: Window) -> Masked:
@@ -69,18 +89,26 @@ class RasterLabels:
         values, valid = self.read(window)
         return values, valid & ((values != 0) | self.zero_is_label)
 
-    def labels(self) -> set[Label]:
-        found: set[Label] = set()
+    @cached_property
+    def counts(self) -> Counter[Label]:
+        """About how many of the grid's pixels each label has. At least one, if it occurs near the grid."""
+        found = Counter[Label]()
         for block in footprint(self._grid, self.raster.grid).blocks(2048, 2048):
             values, valid = self.read(block)
-            found.update(np.unique(values[valid]).tolist())
+            found.update(
+                dict(zip(*(part.tolist() for part in np.unique(values[valid], return_counts=True)), strict=True))
+            )
             if len(found) > MAX_CODE:
                 break
-        return found
+        finer = math.prod(fineness(self.raster.grid, self._grid)) if found else 1
+        return Counter({label: math.ceil(round(count / finer, 3)) or 1 for label, count in found.items()})
+
+    def labels(self) -> set[Label]:
+        return set(self.counts)
 
     def years(self) -> set[int]:
         if not footprint(self.raster.grid, self._grid).size:
-            raise UnreadableError("it does not overlap the scenes")
+            raise UnreadableError("it does not overlap the scenes; check its place and its crs")
         if self._year is None:
             raise UnreadableError("a raster has no dates of its own; set year for it")
         return {self._year}
@@ -115,20 +143,12 @@ class VectorLabels:
         self.names = {code: name for code, name in samples.names.items() if name}
         self.colours: dict[int, str] = {}
         self.zero_is_label = not (samples.names.get(0) == "" or means_no_data(samples.names.get(0, "")))
-        parts, self._owner = shapely.get_parts(samples.geometries, return_index=True)
-        self._shapes = self._in_pixels(parts)
+        self._shapes, self._owner, self._size = in_pixels(samples.geometries, samples.crs, grid)
         self.are_points = not (shapely.area(self._shapes) >= 1).any()
         self._tree = shapely.STRtree(self._shapes)
-
-    def _in_pixels(self, geometries: Array, swap: bool = False) -> Array:
-        def move(points: Array) -> Array:
-            x, y = points.T[::-1] if swap else points.T
-            rows, cols = locate(self._grid, x, y, self.samples.crs or self._grid.crs)
-            # On a binary lattice, shifting by a tile's origin is exact, so the tiling cannot move an edge.
-            moved = np.floor(np.stack([cols, rows], axis=1) * _SUBPIXELS + 1e-3) / _SUBPIXELS
-            return np.where(np.isfinite(moved), moved, -1e9)
-
-        return np.asarray(shapely.transform(geometries, move))
+        self._on_grid = self._touching(grid.window)
+        self.inside = np.unique(self._owner[self._on_grid])
+        """The indices of the samples that touch the grid."""
 
     def _touching(self, window: Window) -> Array:
         return np.asarray(np.sort(self._tree.query(shapely.box(window.col, window.row, window.right, window.bottom))))
@@ -136,24 +156,38 @@ class VectorLabels:
     def labels(self) -> set[Label]:
         return set(self.samples.labels)
 
+    @cached_property
+    def counts(self) -> Counter[Label]:
+        """About how many of the grid's pixels each label has."""
+        shapes, found = self._shapes[self._on_grid], Counter[Label]()
+        areas = shapely.area(
+            shapely.intersection(shapely.make_valid(shapes), shapely.box(0, 0, *self._grid.window.shape[::-1]))
+        )
+        for owner, area in zip(self._owner[self._on_grid], areas, strict=True):
+            found[self.samples.labels[owner]] += max(round(area), 1)
+        return found
+
+    def check_overlap(self, ground: str) -> None:
+        if not self.inside.size:
+            swapped = seems_swapped(self.samples.geometries, self.samples.crs, self._grid)
+            hint = "longitude and latitude seem to be swapped" if swapped else "check their coordinates and their crs"
+            raise UnreadableError(f"none of its {len(self.samples.labels)} samples lies within {ground}; {hint}")
+
     def years(self) -> set[int]:
-        inside = self._owner[self._touching(self._grid.window)]
-        if not inside.size:
-            extent = shapely.box(0, 0, self._grid.width, self._grid.height)
-            swapped = shapely.intersects(self._in_pixels(self.samples.geometries, swap=True), extent).any()
-            hint = "; longitude and latitude seem to be swapped" if swapped else ""
-            raise UnreadableError(f"none of its {len(self.samples.labels)} samples lies within the scenes{hint}")
-        if not all(self.samples.years[index] for index in inside):
+        self.check_overlap("the scenes")
+        if not all(self.samples.years[index] for index in self.inside):
             raise UnreadableError("it has samples without a date; set year for it")
-        return {year for index in inside for year in self.samples.years[index]}
+        return {year for index in self.inside for year in self.samples.years[index]}
 
     def _chosen(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> list[tuple[Array, int]]:
-        return [
-            (self._shapes[part], codes[self.samples.labels[owner]])
+        """Shapes and their codes, the largest first."""
+        chosen = sorted(
+            (-self._size[part], codes[self.samples.labels[owner]], part)
             for part in self._touching(window)
             if self.samples.labels[owner := self._owner[part]] in codes
             if year is None or not self.samples.years[owner] or year in self.samples.years[owner]
-        ]
+        )
+        return [(self._shapes[part], code) for _, code, part in chosen]
 
     def _points(self, window: Window, year: int | None, codes: Mapping[Label, int]) -> list[tuple[int, int, int]]:
         """Row, column and code of each point. A polygon too small to hold a pixel's centre counts as one."""
@@ -170,7 +204,6 @@ class VectorLabels:
         polygons = [pair for pair in self._chosen(window, year, codes) if shapely.area(pair[0]) >= 1]
         burnt = np.full(window.shape, UNLABELLED, np.uint16)
         if polygons:
-            polygons.sort(key=lambda pair: (-shapely.area(pair[0]), pair[1]))
             origin = np.array([window.col, window.row])
             shifted = [(shapely.transform(shape, lambda xy: xy - origin + 1), code) for shape, code in polygons]
             rasterize(shifted, out=burnt, transform=Affine.translation(1, 1))
@@ -203,7 +236,7 @@ def named_in_errors(path: Path) -> Iterator[None]:
     """Whatever is wrong with the file is raised as a ConfigError that names it."""
     try:
         if not path.is_file():
-            raise UnreadableError("there is no such file")
+            raise UnreadableError("it is a folder; name a file" if path.is_dir() else "there is no such file")
         yield
     except UnreadableError as error:
         raise ConfigError(f"{path}: {error}") from None

@@ -1,6 +1,6 @@
 """Points with their own series of observations: a table of points, and a table with a row for each point and date."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -9,10 +9,10 @@ import numpy as np
 from landstream.common.arrays import NODATA, SCALE, Array, quantise
 from landstream.common.columns import ANNOTATION
 from landstream.common.config import Folder
-from landstream.common.dates import Calendar, parse_time
+from landstream.common.dates import Calendar
 from landstream.common.errors import ConfigError
 from landstream.common.grid import Window
-from landstream.common.legend import as_label
+from landstream.common.legend import Label, as_label
 from landstream.common.message import make_message
 from landstream.common.scenes import FLAG_ROLES, Observed
 from landstream.common.series import SERIES_YEAR, SeriesSurvey
@@ -20,85 +20,105 @@ from landstream.common.settings.labels import Reference
 from landstream.common.tables import TextTable, column_key, first_present, read_table
 from landstream.services.ingest import sensors
 from landstream.services.ingest.label_maps import named_in_errors
-from landstream.services.ingest.samples import X_COLUMNS, Y_COLUMNS, label_column
-from landstream.services.ingest.survey import resolve_legend, translated
+from landstream.services.ingest.points import POSITION_COLUMNS, lonlat_of, read_points
+from landstream.services.ingest.samples import START_COLUMNS, label_column, labelled_rows, periods
+from landstream.services.ingest.survey import class_warnings, resolve_legend, translated
 
 _ID_COLUMNS = ("id", "sample_id", "point_id")
-_DATE_COLUMNS = ("date", "time", "datetime")
+_DATE_COLUMNS = ("date", "time", "datetime", "system_time_start")
+_FILL_UP_TO, _FILL_FROM = -3000, 32767
+_LONGEST = timedelta(400)
 
 
-def required_column(table: TextTable, names: tuple[str, ...]) -> str:
-    found = first_present(names, table.columns)
-    if found is None:
-        raise ConfigError(f"{table.path}: it needs a column called {names[0]}")
-    return found
-
-
-def _times(table: TextTable, column: str) -> list[datetime]:
-    parsed: dict[str, datetime] = {}
-    for index, cell in enumerate(table.columns[column]):
-        if cell not in parsed:
-            try:
-                parsed[cell] = parse_time(cell)
-            except ValueError as error:
-                raise table.error(index, str(error)) from None
-    return [parsed[cell] for cell in table.columns[column]]
-
-
-def _bands(table: TextTable, others: tuple[str, ...]) -> dict[str, Array]:
+def _bands(table: TextTable, others: set[str]) -> dict[str, Array]:
     names = [name for name in table.columns if name not in others]
     sensor, _ = sensors.identify([table.path.stem], names)
-    roles = {name: sensors.role_of(name, sensor) for name in names}
-    roles = {name: role for name, role in roles.items() if role and role not in FLAG_ROLES} or {n: n for n in names}
+    known = {name: sensors.role_of(name, sensor) for name in names}
+    roles = {name: role for name, role in known.items() if role and role not in FLAG_ROLES}
+    roles = roles or {name: name for name, role in known.items() if role is None and table.is_numeric(name)}
     bands = {}
-    for name, role in roles.items():
+    for name, role in sorted(roles.items(), key=lambda pair: pair[1]):
+        if len(twins := [other for other in roles if roles[other] == role]) > 1:
+            raise ConfigError(f"{table.path}: its columns {' and '.join(twins)} are each read as {role}; keep one")
         values = np.array(table.numbers(name, blank=np.nan))
-        values[values <= -3000] = np.nan
-        if role and np.isfinite(values).any():
+        values[(values <= _FILL_UP_TO) | (values >= _FILL_FROM)] = np.nan
+        if np.isfinite(values).any():
             bands[role] = quantise(values * (SCALE if np.nanpercentile(np.abs(values), 90) <= 2 else 1))
     return bands
 
 
 def usual_year_start(path: Path) -> str:
     """The day on which most of a table's samples start."""
-    table = read_table(path, X_COLUMNS)
-    column = first_present(("start_date", "from", "start"), table.columns)
-    starts = (
-        [
-            f"{moment:%m}-{min(moment.day, 28) if moment.month == 2 else moment.day:02d}"
-            for moment in _times(table, column)
-        ]
-        if column
-        else []
+    table = read_points(path)
+    column = first_present(START_COLUMNS, table.columns)
+    starts = Counter(
+        f"{moment:%m-%d}".replace("02-29", "02-28") for moment in (column and table.times(column)) or () if moment
     )
-    return max(sorted(set(starts)), key=starts.count, default="01-01")
+    return max(sorted(starts), key=starts.__getitem__, default="01-01")
+
+
+def _identifiers(table: TextTable) -> list[Label]:
+    return [as_label(cell) for cell in table.columns[table.required(_ID_COLUMNS)]]
+
+
+def _rows_of(points: TextTable, path: Path) -> tuple[TextTable, list[tuple[int, datetime]]]:
+    """The rows that belong to the points and lie within their periods, each with its point's index and its time."""
+    place: dict[Label, int] = {}
+    for index, identifier in enumerate(_identifiers(points)):
+        if place.setdefault(identifier, index) != index:
+            raise points.error(index, f"the id {identifier!r} is listed twice")
+    rows = read_table(path, _DATE_COLUMNS)
+    rows = rows.rows([index for index, identifier in enumerate(_identifiers(rows)) if identifier in place])
+    spans, found = periods(points), {}
+    for index, (name, time) in enumerate(
+        zip(_identifiers(rows), rows.times(rows.required(_DATE_COLUMNS)), strict=True)
+    ):
+        if time is None:
+            raise rows.error(index, "it has no date")
+        if (span := spans[place[name]]) is None or span[0].date() <= time.date() <= span[1].date():
+            found[index] = place[name], time
+    return rows.rows(list(found)), list(found.values())
+
+
+def _coverage_warnings(points: TextTable, path: Path, seen: list[tuple[int, datetime]]) -> list[str]:
+    times = defaultdict(list)
+    for point, time in seen:
+        times[point].append(time)
+    warnings = []
+    if missing := len(points.lines) - len(times):
+        warnings.append(f"{path}: {missing} of the {len(points.lines)} points of {points.path.name} have no rows in it")
+    if long := sum(max(own) - min(own) > _LONGEST for own in times.values()):
+        warnings.append(
+            f"{path}: {long} series are longer than a year, and their years are mixed; "
+            f"give the points a start_date and an end_date"
+        )
+    return warnings
 
 
 def survey_series(
     folder: Folder, reference: Reference, legends: tuple[str | None, str | None], calendar: Calendar
 ) -> SeriesSurvey:
     """Stores a message for each day of the year on which any series has an observation."""
-    points = read_table(folder.resolve(reference.path), X_COLUMNS)
-    rows = read_table(folder.resolve(reference.series or ""), _DATE_COLUMNS)
+    points = read_points(folder.resolve(reference.path))
     with named_in_errors(points.path):
-        labels = [as_label(cell) for cell in points.columns[label_column(points.columns, reference.label)]]
-    meanings = translated(folder, reference, list(dict.fromkeys(labels)))
-    legend, [codes] = resolve_legend(folder, legends, [meanings], [points.path])
-    kept = [index for index, label in enumerate(labels) if label in meanings]
-    identifiers = points.columns[required_column(points, _ID_COLUMNS)]
-    place = {identifiers[index]: number for number, index in enumerate(kept)}
-    if len(place) < len(kept):
-        raise ConfigError(f"{points.path}: an id is listed twice")
+        labelled = label_column(points.columns, reference.label)
+        labels = [as_label(cell) for cell in points.texts(labelled)]
+        meanings = translated(folder, reference, list(dict.fromkeys(labels[index] for index in labelled_rows(labels))))
+        legend, [codes] = resolve_legend(folder, legends, [meanings], [points.path])
+        code_of = dict(codes)
+        kept = [index for index, label in enumerate(labels) if label in code_of]
+        points = points.rows(kept)
+        lon, lat = lonlat_of(points, reference.crs)
 
-    id_column, date_column = required_column(rows, _ID_COLUMNS), required_column(rows, _DATE_COLUMNS)
-    bands, start = _bands(rows, (id_column, date_column)), calendar.start(SERIES_YEAR)
+    rows, seen = _rows_of(points, folder.resolve(reference.series or ""))
+    bands = _bands(rows, {*_ID_COLUMNS, *_DATE_COLUMNS, *POSITION_COLUMNS, labelled, "year", "system_index"})
+    if not bands:
+        raise ConfigError(f"{rows.path}: it has no values for the ids and the dates of {points.path.name}")
+    start = calendar.start(SERIES_YEAR)
     by_day: defaultdict[int, dict[int, tuple[datetime, int]]] = defaultdict(dict)
-    for index, (identifier, time) in enumerate(zip(rows.columns[id_column], _times(rows, date_column), strict=True)):
-        if identifier in place:
-            day = min((time - calendar.start(calendar.year_of(time))).days, 364)
-            by_day[day][place[identifier]] = min((time, index), by_day[day].get(place[identifier], (time, index)))
-    if not by_day or not bands:
-        raise ConfigError(f"{rows.path}: it has no values for the ids of {points.path.name}")
+    for index, (point, time) in enumerate(seen):
+        day = min((time - calendar.start(calendar.year_of(time))).days, 364)
+        by_day[day][point] = min((time, index), by_day[day].get(point, (time, index)))
 
     window, observed = Window(0, 0, len(kept), 1), []
     for day, found in sorted(by_day.items()):
@@ -108,15 +128,12 @@ def survey_series(
         observed.append(
             Observed(folder.store.write(make_message(window, columns)), start + timedelta(day), "", 0, False, False)
         )
-    about = {"class": np.array([dict(codes)[labels[index]] for index in kept], np.uint16)}
-    about |= {
-        axis: np.array(points.numbers(required_column(points, names)))[kept]
-        for axis, names in (("x", X_COLUMNS), ("y", Y_COLUMNS))
-    }
+    classes = [code_of[labels[index]] for index in kept]
+    about = {"class": np.array(classes, np.uint16), "x": lon, "y": lat}
     for cover, name in reference.fractions.items():
-        about[ANNOTATION + cover] = quantise(
-            np.array(points.numbers(required_column(points, (column_key(name),)), np.nan))[kept]
-        )
-    return SeriesSurvey(
-        legend, tuple(sorted(bands)), tuple(observed), folder.store.write(make_message(window, about)), len(kept)
-    )
+        about[ANNOTATION + cover] = quantise(np.array(points.numbers(points.required([column_key(name)]), np.nan)))
+    counts = Counter(dict.fromkeys(classes, 0))
+    counts.update(classes[point] for point in {point for point, _ in seen})
+    warnings = (*_coverage_warnings(points, rows.path, seen), *class_warnings(points.path, counts, legend))
+    digest = folder.store.write(make_message(window, about))
+    return SeriesSurvey(legend, tuple(bands), tuple(observed), digest, len(kept), warnings)

@@ -17,26 +17,15 @@ from landstream.common.states import State
 from landstream.services.ingest import sensors
 from landstream.services.ingest.band_files import BandFilesReader, Product, holds, version_stamp
 from landstream.services.ingest.containers import Members, parse_xml
+from landstream.services.ingest.quality import schemes, states_of_quality
 from landstream.services.ingest.rasters import Raster, UnreadableError
 from landstream.services.ingest.resampling import Masked
 
-_BITS = (
-    (0b1, State.INVALID),
-    (0b1110, State.CLOUD),  # Dilated cloud, cirrus and cloud.
-    (0b1_0000, State.CLOUD_SHADOW),
-    (0b10_0000, State.CLEAR_SNOW_ICE),
-    (0b1000_0000, State.CLEAR_WATER),
-)
-"""Of QA_PIXEL. The first that is set decides."""
 _GROUPS = ("IMAGE_ATTRIBUTES", "LEVEL2_SURFACE_REFLECTANCE_PARAMETERS")
 """Level-1 groups of the same file repeat these groups' keys with other values."""
 _SATURATION = "saturation"
 """The role of QA_RADSAT, until it has been folded into the status."""
 _LARGEST_TEXT = 1 << 20
-
-
-def states_of_quality(quality: Array) -> Array:
-    return np.select([quality & bits != 0 for bits, _ in _BITS], [int(s) for _, s in _BITS], int(State.CLEAR_LAND))
 
 
 def read_metadata(members: Members, stem: str) -> dict[str, str]:
@@ -92,7 +81,7 @@ class LandsatReader(BandFilesReader):
             return super().read(raster, band, window)
         [(bits, _)] = raster.read([0], 0, window)
         if band.role == STATUS:
-            return [(states_of_quality(bits), np.ones(bits.shape, bool))]
+            return [(states_of_quality(bits, schemes()["landsat"]), np.ones(bits.shape, bool))]
         return [(np.ones(bits.shape, np.int16), bits != 0)]
 
     def probe(self, path: Path, feed: Feed) -> Contents:

@@ -1,7 +1,8 @@
 """CF NetCDF files: one variable for each band over (time, y, x) in any order, or one variable with a band axis."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,17 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from landstream.common.arrays import Array
+from landstream.common.dates import parse_time
 from landstream.common.grid import Grid, Window
 from landstream.common.hdf5 import HDF5_LOCK
 from landstream.common.projection import LONLAT
 from landstream.services.ingest.crs import crs_text
-from landstream.services.ingest.rasters import UnreadableError, Variable
+from landstream.services.ingest.hdf5_files import check_whole, open_dataset
+from landstream.services.ingest.rasters import UnreadableError, Variable, check_size
 
 _X_NAMES = {"x", "lon", "longitude", "easting", "projection_x_coordinate", "degrees_east"}
 _Y_NAMES = {"y", "lat", "latitude", "northing", "projection_y_coordinate", "degrees_north"}
+_TIME_NAMES = ("time", "t", "date", "year")
 _CHUNK_CACHE_BYTES = 64 << 20
 
 
@@ -31,8 +35,14 @@ def _describers(variable: Any) -> set[str]:
 def _unsigned(variable: Any, stored: Any) -> Array:
     values: Array = np.asarray(stored)
     if str(getattr(variable, "_Unsigned", "")).lower() == "true" and values.dtype.kind == "i":
-        return values.astype(variable.dtype).view(f"u{variable.dtype.itemsize}")
+        return values.astype(variable.dtype).astype(f"u{variable.dtype.itemsize}")
     return values
+
+
+def _labels(axis: Any) -> list[Any]:
+    check_whole(axis.shape)
+    values = axis[:]
+    return list((netCDF4.chartostring(values) if values.ndim == 2 else values).tolist())
 
 
 def edge_and_step(axis: Any) -> tuple[float, float]:
@@ -67,6 +77,7 @@ class NetCdf:
         x, y = (next((axis for axis in axes if _describers(axis) & names), None) for names in (_X_NAMES, _Y_NAMES))
         if x is None or y is None:
             raise UnreadableError("it has no x and y, or longitude and latitude, axes")
+        check_size(y.size, x.size)
         self._x, self._y = x.dimensions[0], y.dimensions[0]
         gridded = [v for v in dataset.variables.values() if {self._x, self._y} <= set(v.dimensions)]
         self._time, self.times = self._time_axis(gridded)
@@ -74,6 +85,7 @@ class NetCdf:
         self._parts = [part for variable in timed or gridded for part in self._bands_of(variable)]
         if not self._parts:
             raise UnreadableError("it has no variable on its grid")
+        check_size(y.size, x.size, len(self._parts), len(self.times))
         self.variables = [self._describe(*part) for part in self._parts]
         (left, width), (top, height) = edge_and_step(x), edge_and_step(y)
         stated = crs or self._stated_crs(self._parts[0][1], x)
@@ -88,15 +100,29 @@ class NetCdf:
             if set(variable.dimensions) <= dimensions - {self._x, self._y} or variable.size == 1
         ]
         if not dated:
-            return None, []
+            return self._spelt_time_axis(dimensions)
         axis = max(dated, key=lambda variable: variable.dimensions == (variable.name,))
+        check_size(1, 1, times=axis.size)
         try:
-            decoded: Any = netCDF4.num2date(np.atleast_1d(axis[...]), axis.units, getattr(axis, "calendar", "standard"))
+            offsets, units = np.atleast_1d(axis[...]), axis.units
+            if units.startswith("nanoseconds"):  # xarray writes them, and cftime does not read them.
+                offsets, units = offsets // 1000, re.sub(r"\.\d+", "", units.replace("nano", "micro"))
+            decoded: Any = netCDF4.num2date(offsets, units, getattr(axis, "calendar", "standard"))
             rounded = [moment + timedelta(milliseconds=500) for moment in np.atleast_1d(decoded)]
             times = [datetime(t.year, t.month, t.day, t.hour, t.minute, t.second) for t in rounded]
         except (ValueError, OverflowError, TypeError) as error:
             raise UnreadableError(f"its time axis cannot be read ({error})") from None
         return (axis.dimensions[0] if axis.ndim else None), times
+
+    def _spelt_time_axis(self, dimensions: set[str]) -> tuple[str | None, list[datetime]]:
+        """Dates as text, or whole years, which stand for their middle."""
+        for name in sorted(dimensions & self._dataset.variables.keys()):
+            if name.lower() in _TIME_NAMES:
+                check_size(1, 1, times=self._dataset[name].shape[0])
+                texts = [re.sub(r"^\d{4}$", r"\g<0>-07-01", str(label)) for label in _labels(self._dataset[name])]
+                with suppress(ValueError):
+                    return name, [parse_time(text) for text in texts]
+        return None, []
 
     def _bands_of(self, variable: Any) -> list[tuple[str, Any, dict[str, int]]]:
         """Each band's name, its variable, and its index along the variable's other dimensions."""
@@ -108,16 +134,21 @@ class NetCdf:
         first = dict.fromkeys(others, 0)
         longer = [name for name, size in others.items() if size > 1]
         if not longer:
-            return [(variable.name, variable, first)]
-        if len(longer) > 1 or longer[0].lower() in ("time", "t"):
+            is_numbered = re.fullmatch(r"Band\d+", variable.name) and "GDAL" not in getattr(
+                variable, "long_name", "GDAL"
+            )
+            return [(variable.long_name if is_numbered else variable.name, variable, first)]
+        if len(longer) > 1 or longer[0].lower() in _TIME_NAMES:
             raise UnreadableError(f"its dimension {longer[0]} is neither a CF time axis nor a list of bands")
-        labels = self._dataset.variables.get(longer[0])
-        names: Any = [""] * others[longer[0]] if labels is None else labels[:]
-        if getattr(names, "ndim", 1) == 2:
-            names = netCDF4.chartostring(names)
-        return [
-            (name if isinstance(name, str) else "", variable, first | {longer[0]: i}) for i, name in enumerate(names)
+        count, labels = others[longer[0]], self._dataset.variables.get(longer[0])
+        check_size(1, 1, bands=count)
+        # rioxarray numbers the bands, and keeps their names in an attribute.
+        choices = [
+            [] if labels is None else _labels(labels),
+            np.atleast_1d(getattr(variable, "long_name", "")).tolist(),
         ]
+        names = next((each for each in choices if len(each) == count and isinstance(each[0], str)), [""] * count)
+        return [(name, variable, first | {longer[0]: index}) for index, name in enumerate(names)]
 
     def _describe(self, name: str, variable: Any, _: object) -> Variable:
         fill = getattr(variable, "_FillValue", getattr(variable, "missing_value", None))
@@ -135,12 +166,15 @@ class NetCdf:
                 attributes = {key: mapping.getncattr(key) for key in mapping.ncattrs()}
                 if text := attributes.get("crs_wkt") or attributes.get("spatial_ref") or attributes.get("wkt"):
                     return str(text)
+                if "radius_of_sphere" in attributes:  # Not the convention's name, so WGS 84 would be assumed.
+                    attributes["earth_radius"] = attributes["radius_of_sphere"]
                 try:
                     return CRS.from_cf(attributes).to_wkt()
                 except (CRSError, KeyError):
                     continue
         geographic = _describers(x) & {"lon", "longitude", "degrees_east"}
-        return getattr(variable, "crs", None) or self.tags.get("crs") or (LONLAT if geographic else None)
+        stated = getattr(variable, "crs", None) or self.tags.get("crs")
+        return str(stated) if stated else LONLAT if geographic else None
 
     def read(self, variables: Sequence[int], step: int, window: Window) -> list[tuple[Array, Array | None]]:
         found = []
@@ -181,8 +215,7 @@ def open_netcdf(path: Path, crs: str | None) -> Iterator[NetCdf]:
     with HDF5_LOCK:
         netCDF4.set_chunk_cache(_CHUNK_CACHE_BYTES)
         try:
-            with netCDF4.Dataset(path) as dataset:
-                check_complete(dataset, path)
+            with open_dataset(path) as dataset:
                 yield NetCdf(dataset, crs)
         except (OSError, RuntimeError) as error:
             raise UnreadableError(f"it is damaged, incomplete or no NetCDF file ({error})") from None
@@ -191,15 +224,7 @@ def open_netcdf(path: Path, crs: str | None) -> Iterator[NetCdf]:
 def variable_names(path: Path) -> set[str]:
     """Empty if the file cannot be opened: whoever reads it will say why."""
     try:
-        with HDF5_LOCK, netCDF4.Dataset(path) as dataset:
+        with HDF5_LOCK, open_dataset(path) as dataset:
             return set(dataset.variables)
-    except OSError:
+    except (OSError, UnreadableError):
         return set()
-
-
-def check_complete(dataset: Any, path: Path) -> None:
-    """The library reads zeros past the end of a classic file that was cut short."""
-    if dataset.data_model.startswith("NETCDF3"):
-        needed = sum(variable.size * variable.dtype.itemsize for variable in dataset.variables.values())
-        if path.stat().st_size < needed:
-            raise UnreadableError("it is incomplete")

@@ -7,7 +7,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from landstream.common.arrays import Array
@@ -15,7 +14,8 @@ from landstream.common.grid import Grid, Window
 from landstream.common.hdf5 import HDF5_LOCK
 from landstream.common.projection import LONLAT
 from landstream.services.ingest.crs import crs_text
-from landstream.services.ingest.rasters import UnreadableError, Variable
+from landstream.services.ingest.hdf5_files import open_hdf5
+from landstream.services.ingest.rasters import UnreadableError, Variable, check_size
 
 _GOOD_BITS = {"BLUE": 7, "RED": 6, "NIR": 5, "SWIR": 4}
 _LAND_BIT = 3
@@ -44,6 +44,7 @@ class ProbaV:
             for role, band in zip(_GOOD_BITS, self._bands, strict=True)
         ] + [Variable("scl", "uint8")]
         corners, (height, width) = level["GEOMETRY"].attrs, self._status.shape
+        check_size(height, width)
         west, north = _number(corners, "TOP_LEFT_LONGITUDE"), _number(corners, "TOP_LEFT_LATITUDE")
         named = re.search("|".join(_PIXELS_PER_DEGREE), name.upper())
         if named is None and "BOTTOM_LEFT_LATITUDE" not in corners:
@@ -73,7 +74,7 @@ class ProbaV:
 @contextmanager
 def open_probav(path: Path) -> Iterator[ProbaV]:
     try:
-        with HDF5_LOCK, h5py.File(path) as file:
+        with HDF5_LOCK, open_hdf5(path) as file:
             try:
                 product = ProbaV(file, path.name)
             except KeyError as error:

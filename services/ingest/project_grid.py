@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
+from landstream.common import limits
 from landstream.common.errors import ConfigError
 from landstream.common.grid import Grid, Window
 from landstream.common.projection import covering_window, is_geographic, lattice, locate, same_crs, transfer
 from landstream.common.settings.grid import GridSettings
 from landstream.services.ingest.crs import crs_text
-
-_MAX_SIDE = 5_000_000
 
 
 def north_up(grid: Grid) -> Grid:
@@ -46,9 +45,9 @@ def choose_grid(settings: GridSettings, recipe: Mapping[str, Any], scenes: Seque
         )
     else:
         window = _around_scenes(pixels, main, list(counts))
-    if not 0 < max(window.shape) <= _MAX_SIDE:
+    if not 0 < max(window.shape) <= limits.SIDE.most or window.size > limits.PIXELS.most:
         raise ConfigError(
-            f"the grid would be {window.width} x {window.height} pixels; "
+            f"the grid would be {window.width} x {window.height} pixels, which is past the limit; "
             "grid.resolution and grid.bounds must be in the units of grid.crs"
         )
     return pixels.cropped(window)

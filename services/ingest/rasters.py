@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Protocol
 
+from landstream.common import limits
 from landstream.common.arrays import Array
 from landstream.common.grid import Grid, Window
 
@@ -40,6 +41,13 @@ class Raster(Protocol):
 
     def categories(self, variable: int) -> tuple[dict[int, str], dict[int, str]]:
         """The names and the colours that the file gives its values."""
+
+
+def check_size(height: int, width: int, bands: int = 1, times: int = 1) -> None:
+    limits.SIDE.check(max(height, width), UnreadableError)
+    limits.PIXELS.check(height * width, UnreadableError)
+    limits.BANDS.check(bands, UnreadableError)
+    limits.TIMES.check(times, UnreadableError)
 
 
 def open_raster(path: Path, crs: str | None = None) -> AbstractContextManager[Raster]:

@@ -1,26 +1,24 @@
 """Labelled points and polygons, from CSV and vector files."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-import shapely
-
 from landstream.common.arrays import Array
-from landstream.common.dates import Calendar, parse_time
-from landstream.common.errors import ConfigError, suggestion
+from landstream.common.dates import Calendar
+from landstream.common.errors import suggestion
 from landstream.common.legend import Label, as_label, means_no_data
-from landstream.common.projection import LONLAT
 from landstream.common.settings.labels import LabelFile, MaskFile, StrataFile
-from landstream.common.tables import column_key, first_present, read_table
-from landstream.services.ingest.crs import crs_text
+from landstream.common.tables import TextTable, column_key, first_present
+from landstream.services.ingest.points import POSITION_COLUMNS, geometries_of, read_points
 from landstream.services.ingest.rasters import UnreadableError
+from landstream.services.ingest.vectors import read_vector
 
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt"}
-X_COLUMNS = ("longitude", "lon", "long", "lng", "x", "easting")
-Y_COLUMNS = ("latitude", "lat", "y", "northing")
+START_COLUMNS = ("start_date", "from", "start", "valid_from")
+_END_COLUMNS = ("end_date", "to", "end", "valid_to")
 _COVER = r"(label|class|lulc|lc|land_?cover|land_?use|cover|category|crop|type)"
 _ZONE = r"(stratum|zone|ecozone|ecoregion|region)"
 
@@ -29,7 +27,7 @@ def _patterns(subject: str) -> tuple[str, ...]:
     return rf"{subject}_?(id|code|value)", subject, rf"{subject}_?name"
 
 
-_LABEL_PATTERNS = ("label", "class", *_patterns(_COVER), "code", "name", "value")
+_LABEL_PATTERNS = ("label", "class", *_patterns(_COVER), "gridcode", "code", "name", "value")
 _STRATUM_PATTERNS = (*_patterns(_ZONE), *_LABEL_PATTERNS)
 
 
@@ -47,109 +45,86 @@ class Samples:
 
 def read_samples(path: Path, spec: LabelFile, calendar: Calendar | None, year: int | None = None) -> Samples:
     """Samples that have a label and a place. `year` is for those without dates; without a calendar none are read."""
-    is_table = path.suffix.lower() in TABLE_SUFFIXES
-    geometries, crs, columns, place = _read_points(path, spec) if is_table else _read_vector(path, spec)
-    if isinstance(spec, MaskFile) and spec.values is None:
-        columns = {column_key(spec.label or "label"): ["1"] * len(geometries)}
-    labelled = label_column(columns, spec.label, _STRATUM_PATTERNS if isinstance(spec, StrataFile) else _LABEL_PATTERNS)
-    labels = [as_label(cell) for cell in columns[labelled]]
-    names = _names(columns, labelled, labels)
-    kept = [
-        index
-        for index, label in enumerate(labels)
-        if label != "" and not means_no_data(str(label)) and geometries[index] and not geometries[index].is_empty
-    ]
-    years = []
-    for index in kept:
-        try:
-            years.append(_years({name: cells[index] for name, cells in columns.items()}, calendar, year))
-        except ValueError as error:
-            raise ConfigError(f"{path}, {place(index)}: {error}") from None
-    return Samples(geometries[kept], crs, [labels[index] for index in kept], years, names)
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        table, shapes = read_points(path), None
+    else:
+        table, *_ = shapes = read_vector(path, spec.layer, spec.crs)
+    labels: list[Label] = [1] * len(table.lines)
+    names: dict[int, str] = {}
+    if not isinstance(spec, MaskFile) or spec.values is not None:
+        patterns = _STRATUM_PATTERNS if isinstance(spec, StrataFile) else _LABEL_PATTERNS
+        labelled = label_column(table.columns, spec.label, patterns)
+        labels = [as_label(cell) for cell in table.texts(labelled)]
+        names = _names(table, labelled, labels)
+    kept = labelled_rows(labels)
+    table = table.rows(kept)
+    geometries, crs = geometries_of(table, spec.crs) if shapes is None else (shapes[1][kept], shapes[2])
+    years = _years(table, calendar, year) if calendar else [[] for _ in kept]
+    return Samples(geometries, crs, [labels[index] for index in kept], years, names)
 
 
-_Rows = tuple[Array, str | None, Mapping[str, Sequence[str]], Callable[[int], str]]
+def labelled_rows(labels: Sequence[Label]) -> list[int]:
+    kept = [index for index, label in enumerate(labels) if label != "" and not means_no_data(str(label))]
+    if not kept:
+        raise UnreadableError("none of its samples has a label; fill them in, or name their column with label")
+    return kept
 
 
-def _read_points(path: Path, spec: LabelFile) -> _Rows:
-    table = read_table(path, X_COLUMNS)
-    x_column, y_column = first_present(X_COLUMNS, table.columns), first_present(Y_COLUMNS, table.columns)
-    if x_column is None or y_column is None:
-        raise UnreadableError("it needs the columns longitude and latitude, or x and y")
-    x, y = np.array(table.numbers(x_column)), np.array(table.numbers(y_column))
-    in_degrees = x_column.startswith("l") or bool(np.all(np.abs([x, y]) <= 360))
-    if spec.crs is None and in_degrees and (wrong := np.flatnonzero((np.abs(y) > 90) | (np.abs(x) > 360))).size:
-        cause = f"({x[wrong[0]]:g}, {y[wrong[0]]:g}) is no longitude and latitude; are they swapped, or is crs missing?"
-        raise table.error(int(wrong[0]), cause)
-    crs = spec.crs or (LONLAT if in_degrees else None)
-    columns = {name: cells for name, cells in table.columns.items() if name not in (x_column, y_column)}
-    return shapely.points(x, y), crs and crs_text(crs), columns, lambda index: f"line {table.lines[index]}"
-
-
-def _read_vector(path: Path, spec: LabelFile) -> _Rows:
-    import pyogrio
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    try:
-        layers = [name for name, kind in pyogrio.list_layers(path) if kind]
-        if spec.layer is None and len(layers) > 1:
-            raise UnreadableError(f"it has the layers {', '.join(layers)}; choose one with the key layer")
-        about, _, shapes, fields = pyogrio.raw.read(
-            path, layer=spec.layer or next(iter(layers), None), force_2d=True, datetime_as_string=True
-        )
-    except (DataSourceError, DataLayerError) as error:
-        raise UnreadableError(f"it is no raster, vector file or CSV table that can be read ({error})") from None
-    if shapes is None:
-        raise UnreadableError("it has no geometries")
-    columns = {
-        column_key(name): ["" if cell is None or cell != cell else str(cell).strip() for cell in cells]
-        for name, cells in zip(about["fields"], fields, strict=True)
-    }
-    geometries = shapely.from_wkb(shapes, on_invalid="fix")
-    return geometries, crs_text(spec.crs or about["crs"]), columns, lambda index: f"feature {index + 1}"
-
-
-def label_column(
-    columns: Mapping[str, Sequence[str]], stated: str | None, patterns: Sequence[str] = _LABEL_PATTERNS
-) -> str:
+def label_column(columns: Collection[str], stated: str | None, patterns: Sequence[str] = _LABEL_PATTERNS) -> str:
     if stated is not None:
         if column_key(stated) not in columns:
             raise UnreadableError(f"it has no column {stated!r}; {suggestion(stated, columns)}")
         return column_key(stated)
+    columns = [name for name in columns if name not in POSITION_COLUMNS]
     fitting = ([name for name in columns if re.fullmatch(pattern, name)] for pattern in patterns)
     if len(found := next(filter(None, fitting), [])) == 1:
         return found[0]
     if len(columns) == 1:
         return next(iter(columns))
+    if not columns:
+        raise UnreadableError("it has no column of labels; a shapefile keeps them in the .dbf file beside it")
     raise UnreadableError(f"which of its columns ({', '.join(columns)}) has the labels? Name it with label or --label")
 
 
-def _names(columns: Mapping[str, Sequence[str]], labelled: str, labels: list[Label]) -> dict[int, str]:
+def _names(table: TextTable, labelled: str, labels: list[Label]) -> dict[int, str]:
     stem = re.sub(r"_?(id|code|value)$", "", labelled)
-    name_column = first_present((f"{stem}_name", f"{stem}name", "class_name", "name"), set(columns) - {labelled})
-    if name_column is None:
+    column = first_present((f"{stem}_name", f"{stem}name", "class_name", "name"), set(table.columns) - {labelled})
+    if column is None:
         return {}
-    pairs = {(code, name) for code, name in zip(labels, columns[name_column], strict=True) if isinstance(code, int)}
+    pairs = {(code, name) for code, name in zip(labels, table.columns[column], strict=True) if isinstance(code, int)}
     return dict(pairs) if len(dict(pairs)) == len(pairs) else {}
 
 
-def _years(row: Mapping[str, str], calendar: Calendar | None, year: int | None) -> list[int]:
-    if calendar is None:
-        return []
-    start, end = (
-        row.get(first_present(names, row) or "")
-        for names in (("start_date", "from", "start", "valid_from"), ("end_date", "to", "end", "valid_to"))
-    )
-    if start and end:
-        if parse_time(end) < parse_time(start):
-            raise ValueError(f"it ends on {end}, before it starts on {start}")
-        return calendar.years_covered(parse_time(start), parse_time(end))
-    if stated := row.get("year"):
-        own = as_label(stated)
-        if not isinstance(own, int) or not 1900 <= own <= 2200:
-            raise ValueError(f"{stated!r} is not a year")
-        return [own]
+def _times(table: TextTable, names: Sequence[str]) -> list[datetime | None]:
+    column = first_present(names, table.columns)
+    return table.times(column) if column else [None] * len(table.lines)
+
+
+def periods(table: TextTable) -> list[tuple[datetime, datetime] | None]:
+    """Each row's start and end, if it has both."""
+    if not (first_present(START_COLUMNS, table.columns) and first_present(_END_COLUMNS, table.columns)):
+        return [None] * len(table.lines)
+    pairs = zip(_times(table, START_COLUMNS), _times(table, _END_COLUMNS), strict=True)
+    found = [(start, end) if start and end else None for start, end in pairs]
+    for index, period in enumerate(found):
+        if period and period[1] < period[0]:
+            raise table.error(index, "it starts on {:%Y-%m-%d}, after it ends on {:%Y-%m-%d}".format(*period))
+    return found
+
+
+def _years(table: TextTable, calendar: Calendar, year: int | None) -> list[list[int]]:
+    years = [calendar.years_covered(*period) if period else [] for period in periods(table)]
+    for index, cell in enumerate(table.columns.get("year", ())):
+        if not years[index] and cell and not means_no_data(cell):
+            own = as_label(cell)
+            if not isinstance(own, int) or not 1900 <= own <= 2200:
+                raise table.error(index, f"{cell!r} is not a year")
+            years[index] = [own]
     # A lone date is often that of the last edit, so a year in the configuration outranks it.
-    if year is None and (day := start or row.get("date")):
-        return [calendar.year_of(parse_time(day))]
-    return [] if year is None else [year]
+    if year is not None:
+        return [own or [year] for own in years]
+    for names in (START_COLUMNS, ("date",)):
+        if not all(years):
+            days = _times(table, names)
+            years = [own or ([calendar.year_of(day)] if day else []) for own, day in zip(years, days, strict=True)]
+    return years

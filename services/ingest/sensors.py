@@ -22,6 +22,12 @@ class Sensor:
     platforms: dict[str, str] = field(default_factory=dict)
     telltale: list[str] = field(default_factory=list)
     scaled: dict[str, Any] = field(default_factory=dict)
+    hints: str = ""
+    stacks: list[list[str]] = field(default_factory=list)
+
+    def stack_of(self, count: int) -> list[str] | None:
+        """The roles in a file of so many unnamed bands."""
+        return next((roles for roles in [list(self.bands.values()), *self.stacks] if len(roles) == count), None)
 
 
 @cache
@@ -39,6 +45,10 @@ def _words() -> dict[str, str]:
 
 def is_known(role: str) -> bool:
     return role in configs.load("sensors.toml")["roles"]
+
+
+def is_picture(file_stem: str) -> bool:
+    return mentions(configs.load("sensors.toml")["ignored"]["files"], file_stem) is not None
 
 
 def mentions(pattern: str, text: str) -> re.Match[str] | None:
@@ -59,15 +69,15 @@ def identify(texts: Sequence[str], band_names: Sequence[str]) -> tuple[Sensor | 
             for pattern, platform in sensor.platforms.items():
                 if mentions(pattern, text):
                     return sensor, platform
-    numbers = {band_number(name) or column_key(name) for name in band_names}
     for text in [*texts, *band_names]:
         for sensor in sensors().values():
             if mentions(sensor.marks, text):
                 return sensor, ""
-    # Only Sentinel-2 pads its band numbers, as in B04.
-    if any(mentions(r"b0\d", name) for name in band_names):
-        return sensors()["sentinel-2"], ""
-    return next((sensor for sensor in sensors().values() if numbers & set(sensor.telltale)), None), ""
+    for sensor in sensors().values():
+        if sensor.hints and any(mentions(sensor.hints, text) for text in [*texts, *band_names]):
+            return sensor, ""
+    keys = {key for name in band_names for key in (band_number(name), column_key(name))}
+    return next((sensor for sensor in sensors().values() if keys & set(sensor.telltale)), None), ""
 
 
 def role_of(name: str, sensor: Sensor | None) -> str | None:

@@ -1,16 +1,14 @@
 """Sentinel-1 GRD products in the SAFE format, as a folder or a zip: calibrated and terrain-corrected on reading."""
 
 import re
-import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 import rasterio
-from rasterio.errors import NotGeoreferencedWarning
 from scipy.ndimage import map_coordinates
 
 from landstream import configs
@@ -21,9 +19,10 @@ from landstream.common.hrlc import DECIBEL
 from landstream.common.products import IncompleteError, digest_of
 from landstream.common.projection import LONLAT, covering_window, locate, pixel_metres, reproject, to_lonlat
 from landstream.common.scenes import Band, Contents, Feed, Layer
-from landstream.services.ingest.band_files import holds, raster_path, text_of, version_stamp
-from landstream.services.ingest.containers import Members, beside, open_container, parse_xml
+from landstream.services.ingest.band_files import holds, text_of, version_stamp
+from landstream.services.ingest.containers import Members, beside, gdal_path, open_container, parse_xml
 from landstream.services.ingest.elevation import heights
+from landstream.services.ingest.gdal_files import open_dataset
 from landstream.services.ingest.label_maps import named_in_errors
 from landstream.services.ingest.radar_calibration import Calibration
 from landstream.services.ingest.range_doppler import Geometry
@@ -63,7 +62,7 @@ def _describe(path: Path, members: Members) -> _Product:
             raise UnreadableError(f"it is of type {kind}, and only GRD is read")
         is_denoised = annotation.findtext(".//thermalNoiseCorrectionPerformed") == "true"
         calibration = Calibration(parse_xml(members, parts[1]), None if is_denoised else parse_xml(members, parts[2]))
-        channels[polarisation] = raster_path(path, found.string), calibration
+        channels[polarisation] = gdal_path(path, found.string), calibration
     if annotation is None:
         raise IncompleteError("it has no measurement")
     orbits = sorted((name for name in members if name.endswith(".EOF")), key=lambda name: ("POEORB" in name, name))
@@ -80,13 +79,12 @@ def _product(path: Path) -> _Product:
         return _describe(path, members)
 
 
-def _open(path: Path, geometry: Geometry) -> rasterio.DatasetReader:
-    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-        image = rasterio.open(path, driver="GTiff")
-    if _own_grid(image) is None and image.shape != geometry.shape:
-        image.close()
-        raise UnreadableError(f"{path.name} is not of the size that its annotation gives")
-    return image
+@contextmanager
+def _open(path: Path, geometry: Geometry) -> Iterator[rasterio.DatasetReader]:
+    with open_dataset(path) as image:
+        if _own_grid(image) is None and image.shape != geometry.shape:
+            raise UnreadableError(f"{path.name} is not of the size that its annotation gives")
+        yield image
 
 
 def _own_grid(image: rasterio.DatasetReader) -> Grid | None:
@@ -134,7 +132,6 @@ class Sentinel1Reader:
         points = int(np.clip(round(pixel_metres(grid) / product.geometry.spacing), 1, _MOST_POINTS_PER_AXIS))
         side = max(int(_BLOCK_PIXELS * product.geometry.spacing / max(pixel_metres(grid), product.geometry.spacing)), 1)
         with ExitStack() as stack:
-            stack.enter_context(rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE", GDAL_CACHEMAX=128 << 20))
             images = {
                 role: stack.enter_context(_open(file, product.geometry)) for role, (file, _) in product.channels.items()
             }

@@ -1,5 +1,6 @@
 """A first look at the reference and the strata: their labels, their years, and the mistakes that would ruin a map."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -21,9 +22,14 @@ from landstream.common.legend import (
     read_legend,
 )
 from landstream.common.settings.labels import LabelFile, MaskFile, Reference
-from landstream.common.tables import first_present, read_table
-from landstream.services.ingest.label_maps import open_labels, usable_labels
+from landstream.common.tables import read_table
+from landstream.services.ingest.label_maps import RasterLabels, VectorLabels, open_labels, usable_labels
 from landstream.services.ingest.rasters import UnreadableError
+
+FEW_SAMPLES = 10
+_USUAL_FILLS = (255, 999, 9999)
+_FROM_COLUMNS = ("from", "source", "old")
+_TO_COLUMNS = ("to", "target", "new")
 
 
 def load_legend(folder: Folder, name: str) -> Legend:
@@ -37,10 +43,14 @@ def _key(label: object) -> str:
 def _translation(folder: Folder, reference: Reference) -> dict[str, Label]:
     if not isinstance(reference.translate, str):
         return {_key(old): as_label(str(new)) for old, new in (reference.translate or {}).items()}
-    table = read_table(folder.resolve(reference.translate), ("from",))
-    if first_present(("to",), table.columns) is None:
-        raise ConfigError(f"{table.path}: a translation needs the columns from and to")
-    return {_key(old): as_label(new) for old, new in zip(table.columns["from"], table.columns["to"], strict=True)}
+    table, found = read_table(folder.resolve(reference.translate), _FROM_COLUMNS), dict[str, Label]()
+    olds, news = (table.texts(table.required(names)) for names in (_FROM_COLUMNS, _TO_COLUMNS))
+    for index, (old, new) in enumerate(zip(olds, map(as_label, news), strict=True)):
+        if not old:
+            raise table.error(index, f"it does not say which label becomes {new!r}")
+        if _key(found.setdefault(_key(old), new)) != _key(new):
+            raise table.error(index, f"{old!r} is listed twice, with different meanings")
+    return found
 
 
 def _codes_in(legend: Legend, meanings: Mapping[Label, Label], path: Path) -> Codes:
@@ -94,16 +104,51 @@ def survey_references(
     stated = load_legend(folder, legends[0]) if legends[0] else None
     paths = [folder.resolve(reference.path) for reference in references]
     meanings, years, names, colours = [], [], dict[int, str](), dict[int, str]()
+    counts, warnings = [], []
     for path, reference in zip(paths, references, strict=True):
         zero_is_class = "0" in _translation(folder, reference) or (0 in stated.codes if stated else None)
         with open_labels(path, reference, grid, calendar, reference.year) as labels:
             years.append(tuple(sorted(labels.years())))
             meanings.append(translated(folder, reference, usable_labels(labels, zero_is_class)))
-            if not meanings[-1]:
+            counts.append(labels.counts)
+            if not any(counts[-1][label] for label in meanings[-1]):
                 raise UnreadableError("it has no labels where the scenes are")
+            warnings += [f"{path}: {warning}" for warning in _file_warnings(labels, meanings[-1], stated)]
             if not reference.translate:
                 names, colours = labels.names | names, labels.colours | colours
-    return ReferenceSurvey(*resolve_legend(folder, legends, meanings, paths, (names, colours)), tuple(years))
+    legend, codes = resolve_legend(folder, legends, meanings, paths, (names, colours))
+    by_code = Counter[int]()
+    for own_codes, own_counts in zip(codes, counts, strict=True):
+        for label, code in own_codes:
+            by_code[code] += own_counts[label]
+    return ReferenceSurvey(legend, codes, tuple(years), (*warnings, *class_warnings(paths[0], by_code, legend)))
+
+
+def _file_warnings(
+    labels: RasterLabels | VectorLabels, meanings: Mapping[Label, Label], stated: Legend | None
+) -> list[str]:
+    if isinstance(labels, VectorLabels):
+        total = len(labels.samples.labels)
+        outside = total - labels.inside.size
+        return [f"{outside} of its {total} samples lie outside the scenes, and are not used"] * (outside > 0)
+    return [
+        f'{code} is learnt as a class; if it means no data, add translate = {{ {code} = "" }}'
+        for code in _USUAL_FILLS
+        if stated is None and meanings.get(code) == code and code not in labels.names
+    ]
+
+
+def class_warnings(path: Path, counts: Mapping[int, int], legend: Legend) -> list[str]:
+    """A rare class is kept, since it may be the one that matters."""
+    warnings = [
+        f"{path}: the class {legend.name_of(code)!r} has {f'only {count}' if count else 'no'} usable "
+        f"sample{'s' * (count != 1)}, so it will be mapped poorly or not at all; add more, or translate it into another"
+        for code, count in sorted(counts.items())
+        if count < FEW_SAMPLES
+    ]
+    if len(present := [code for code, count in counts.items() if count]) == 1:
+        warnings.append(f"{path}: its only class is {legend.name_of(present[0])!r}, so the map will have no other")
+    return warnings
 
 
 def survey_mask(folder: Folder, mask: MaskFile, grid: Grid) -> Codes:

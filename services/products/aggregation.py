@@ -9,13 +9,12 @@ from scipy.sparse import csr_array
 from landstream.common.arrays import Array
 from landstream.common.errors import ConfigError
 from landstream.common.grid import Grid, Window
-from landstream.common.legend import as_label
+from landstream.common.legend import CODE_COLUMNS, Label, as_label
 from landstream.common.projection import LONLAT, cell_areas_m2, is_geographic, lattice, locate, to_lonlat, zone_area_m2
-from landstream.common.tables import first_present, read_table
+from landstream.common.tables import read_table
 
 _BLOCK = 1024
 _MOST_CELLS = 30_000_000
-_CODE_COLUMNS = ("code", "lccs_class", "class")
 _SLACK = 1e-6
 
 
@@ -90,12 +89,18 @@ def class_areas(source: Grid, read: Callable[[Window], tuple[Array, Array]], tar
 
 def plant_functional_types(fractions: Mapping[int, Array], crosswalk: Path) -> dict[str, Array]:
     """The cross-walk has a row for each class code, and a column of percentages for each type."""
-    table = read_table(crosswalk, _CODE_COLUMNS)
-    code_column = first_present(_CODE_COLUMNS, table.columns)
-    rows = {as_label(cell): index for index, cell in enumerate(table.columns[code_column or ""])}
+    table = read_table(crosswalk, CODE_COLUMNS)
+    code_column, rows = table.required(CODE_COLUMNS), dict[Label, int]()
+    for index, label in enumerate(map(as_label, table.columns[code_column])):
+        if rows.setdefault(label, index) != index:
+            raise table.error(index, f"class {label} is listed twice")
     if missing := [code for code in fractions if code not in rows]:
         raise ConfigError(f"{crosswalk}: it has no row for class {missing[0]}")
-    percent = {name: table.numbers(name, blank=0) for name in table.columns if name != code_column}
+    types = [name for name, cells in table.columns.items() if table.is_numeric(name) or not any(cells)]
+    percent = {name: table.numbers(name, blank=0) for name in types if name not in CODE_COLUMNS}
+    for name, column in percent.items():
+        if min(column) < 0:
+            raise table.error(column.index(min(column)), f"{name} is negative, and so no percentage")
     for code in fractions:
         if abs((total := sum(column[rows[code]] for column in percent.values())) - 100) > 0.5:
             raise table.error(rows[code], f"the percentages of class {code} add up to {total:g}, not 100")

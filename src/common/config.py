@@ -1,22 +1,20 @@
 """A project's folder and its landstream.toml."""
 
 import os
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
 from landstream import configs
 from landstream.common.blobs import S3
+from landstream.common.config_text import explain, read_toml, respelt
 from landstream.common.errors import ConfigError, suggestion
 from landstream.common.legend import BUILT_IN
 from landstream.common.settings import Settings
 from landstream.common.store import Store
-from landstream.common.tables import read_text
 
 CONFIG_NAME = "landstream.toml"
 
@@ -85,16 +83,11 @@ def recipe_defaults(name: str) -> dict[str, Any]:
 
 
 def load_config(folder: Folder) -> Config:
-    try:
-        written = tomllib.loads(read_text(folder.config))
-    except tomllib.TOMLDecodeError as error:
-        hint = "; write Windows paths with / or in 'single quotes'" if "\\" in read_text(folder.config) else ""
-        raise ConfigError(f"{folder.config}: {error}{hint}") from None
-    settings = parse_settings(written, folder.config)
-    return Config(Folder(folder.root, settings.runtime.store), settings)
+    return Config(folder, parse_settings(read_toml(folder.config), folder.config))
 
 
 def parse_settings(written: Mapping[str, Any], origin: object) -> Settings:
+    written = respelt(written)
     recipe = str(written.get("recipe", "default"))
     if recipe not in recipe_names():
         raise ConfigError(f"{origin}: there is no recipe {recipe!r}; {suggestion(recipe, recipe_names())}")
@@ -104,9 +97,7 @@ def parse_settings(written: Mapping[str, Any], origin: object) -> Settings:
     try:
         return Settings.model_validate(_overlay(defaults, written))
     except ValidationError as error:
-        # A misspelt key also shows as a missing one, so it comes first.
-        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise ConfigError(f"{origin}: {_explain(problems[0])}") from None
+        raise ConfigError(f"{origin}: {explain(error)}") from None
 
 
 def _overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -115,24 +106,3 @@ def _overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         nested = isinstance(value, dict) and isinstance(base.get(key), dict)
         merged[key] = _overlay(base[key], value) if nested else value
     return merged
-
-
-def _explain(problem: ErrorDetails) -> str:
-    parts = [str(part) for part in problem["loc"] if isinstance(part, str) and part.isidentifier()]
-    key = ".".join(parts)
-    if problem["type"] == "extra_forbidden":
-        return f"unknown key {key}; {suggestion(str(problem['loc'][-1]), _keys_under(parts[:-1]))}"
-    if problem["type"] == "missing":
-        return f"{key} is missing"
-    return f"{key}: {problem['msg'].removeprefix('Value error, ')}".removeprefix(": ")
-
-
-def _keys_under(sections: list[str]) -> list[str]:
-    schema = Settings.model_json_schema()
-    node = schema
-    for section in sections:
-        node = node["properties"].get(section, node)
-        while "properties" not in node:
-            node = node.get("items") or node.get("additionalProperties") or node.get("anyOf", [node])[0]
-            node = schema["$defs"][node["$ref"].rsplit("/", 1)[1]] if "$ref" in node else node
-    return list(node["properties"])

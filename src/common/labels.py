@@ -17,3 +17,5 @@ class ReferenceSurvey:
     codes: tuple[Codes, ...]
     """For each file."""
     years: tuple[tuple[int, ...], ...]
+    warnings: tuple[str, ...] = ()
+    """What will make the map worse, but does not prevent it. Each names its file."""

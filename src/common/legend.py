@@ -11,7 +11,8 @@ from pathlib import Path
 
 from landstream import configs
 from landstream.common.errors import ConfigError
-from landstream.common.tables import first_present, read_table
+from landstream.common.tables import TextTable, first_present, read_table
+from landstream.common.text import tidy
 
 Label = int | str
 """A class as a reference gives it: by code or by name."""
@@ -19,8 +20,11 @@ Label = int | str
 MAX_CODE = 65534
 MAX_CLASSES = 255
 BUILT_IN = ("lccs", "lc100", "hrlc")
-_CODE_COLUMNS = ("code", "value", "class_id", "id")
-_NAME_COLUMNS = ("label", "name", "class_name", "class", "description")
+CODE_COLUMNS = (
+    "code", "value", "class_id", "class_code", "class_value", "classvalue", "gridcode", "pixel_value", "lccs_class",
+    "id", "class",
+)  # fmt: skip
+_NAME_COLUMNS = ("label", "name", "class_name", "classname", "class", "description")
 
 
 def name_key(name: str) -> str:
@@ -30,8 +34,11 @@ def name_key(name: str) -> str:
 
 def as_label(text: str) -> Label:
     """A code if the text is a whole number, else a name."""
-    whole = re.fullmatch(r"([-+]?\d+)([.,]0*)?", text.strip())
-    return int(whole[1]) if whole else text.strip()
+    text = tidy(text)
+    if re.fullmatch(r"[-+]?\d{1,15}([.,]0*|([.,]\d+)?[eE]\+\d\d?)?", text):
+        number = float(text.replace(",", "."))
+        return int(number) if number.is_integer() else text
+    return text
 
 
 @dataclass(frozen=True)
@@ -88,7 +95,7 @@ def make_legend(names: Mapping[int, str], colours: Mapping[int, str], origin: ob
     for code in sorted(names):
         colour = colours.get(code) or _free_colour(names[code], taken)
         taken.add(colour)
-        entries.append(LegendEntry(code, names[code], colour))
+        entries.append(LegendEntry(code, tidy(names[code]), colour))
     return Legend(tuple(entries))
 
 
@@ -117,14 +124,12 @@ def legend_of_labels(
 
 def read_legend(path: Path) -> Legend:
     """A CSV file with the columns code, label and, optionally, color."""
-    table = read_table(path, _CODE_COLUMNS)
-    code_column, name_column = (first_present(names, table.columns) for names in (_CODE_COLUMNS, _NAME_COLUMNS))
-    if code_column is None or name_column is None:
-        raise ConfigError(f"{path}: a legend needs the columns code and label")
-    colour_column = first_present(("color", "colour", "hex"), table.columns)
+    table = read_table(path, CODE_COLUMNS)
+    code_column = table.required(CODE_COLUMNS)
+    name_column = table.required([name for name in _NAME_COLUMNS if name != code_column])
     names: dict[int, str] = {}
     colours: dict[int, str] = {}
-    for index, (cell, name) in enumerate(zip(table.columns[code_column], table.columns[name_column], strict=True)):
+    for index, (cell, name) in enumerate(zip(table.columns[code_column], table.texts(name_column), strict=True)):
         code = as_label(cell)
         if not isinstance(code, int):
             raise table.error(index, f"the code {cell!r} is not a whole number")
@@ -133,11 +138,28 @@ def read_legend(path: Path) -> Legend:
         if means_no_data(name):
             continue
         names[code] = name or f"class {code}"
-        if colour_column and (colour := table.columns[colour_column][index]):
-            if not re.fullmatch(r"#?[0-9a-fA-F]{6}", colour):
-                raise table.error(index, f"the colour {colour!r} is not of the form #rrggbb")
-            colours[code] = "#" + colour.lstrip("#").lower()
+        if colour := _colour(table, index):
+            colours[code] = colour
     return make_legend(names, colours, path)
+
+
+def _colour(table: TextTable, index: int) -> str | None:
+    """From a column of hexadecimal codes, names or triples, or from a column for each channel."""
+    column = first_present(("color", "colour", "hex", "color_code", "hex_color", "rgb"), table.columns)
+    channels = [first_present((name, name[0]), table.columns) for name in ("red", "green", "blue")]
+    text = " ".join(table.columns[name][index] for name in ([column] if column else channels) if name).strip().lower()
+    if not text:
+        return None
+    if found := re.fullmatch(r"#?([\da-f]{6})([\da-f]{2})?", text):
+        return f"#{found[1]}"
+    triple = re.fullmatch(r"(?:rgba?)?\(?(\d{1,3})[,; ]+(\d{1,3})[,; ]+(\d{1,3})(?:[,; ]+[\d.]+)?\)?", text)
+    if triple and max(map(int, triple.groups())) < 256:
+        return "#" + bytes(map(int, triple.groups())).hex()
+    from matplotlib.colors import CSS4_COLORS, to_hex
+
+    if text not in CSS4_COLORS and not re.fullmatch(r"#[\da-f]{3}", text):
+        raise table.error(index, f"{text!r} is not a colour; write it as #rrggbb")
+    return to_hex(text)
 
 
 def means_no_data(name: str) -> bool:

@@ -21,6 +21,7 @@ class SeriesSurvey:
     labels: str
     """The digest of a message with each series' class, cover fractions, longitude and latitude."""
     count: int
+    warnings: tuple[str, ...] = ()
 
     @property
     def grid(self) -> Grid:

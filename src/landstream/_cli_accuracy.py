@@ -26,6 +26,7 @@ def validate(
     map_file: MapFile,
     reference: Annotated[str, typer.Option(metavar="FILE", help="Labels that the map was not trained on.")],
     label: Label = None,
+    layer: Annotated[str | None, typer.Option(help="The reference's layer, if it has several.")] = None,
     crs: Annotated[str | None, typer.Option(help="The reference's CRS, if it states none.")] = None,
     year: Annotated[int | None, typer.Option(help="The map's year, if it states none.")] = None,
     fraction: Annotated[
@@ -41,7 +42,7 @@ def validate(
     compare = (
         _validate.validate_fractions if fraction or _validate.holds_percentages(map_file, year) else _validate.validate
     )
-    report = compare(map_file, LabelFile(path=reference, label=label, crs=crs), year)
+    report = compare(map_file, LabelFile(path=reference, label=label, layer=layer, crs=crs), year)
     _show(report, f"{map_file.name} against {Path(reference).name}", as_json, html)
 
 

@@ -32,7 +32,7 @@ def validate(map_path: Path, reference: LabelFile, year: int | None = None) -> d
         year = year or mapped.own_year
         names = {code: name for code, name in mapped.names.items() if not means_no_data(name)}
         with open_labels(path, reference, grid, calendar, year) as labels:
-            _check_year(labels, year, map_path)
+            _check_samples(labels, year, map_path)
             zero_is_class = 0 in names if names else mapped.zero_is_label and labels.zero_is_label
             codes = _codes(usable_labels(labels, zero_is_class), names, path)
             samples, weights, areas, unmapped = Tally(), Counter[tuple[int, int]](), Counter[int](), 0
@@ -73,7 +73,7 @@ def validate_fractions(map_path: Path, reference: LabelFile, year: int | None = 
         grid, year = mapped.raster.grid, year or mapped.own_year
         calendar = Calendar.parse(mapped.raster.tags.get("year_start", "01-01"))
         with open_labels(path, PercentFile(**reference.model_dump()), grid, calendar, year) as labels:
-            _check_year(labels, year, map_path)
+            _check_samples(labels, year, map_path)
             codes = percent_codes(labels)
             for window in grid.window.blocks(_BLOCK, _BLOCK):
                 rows, cols, truth = labels.samples_in(window, year, codes)
@@ -83,7 +83,9 @@ def validate_fractions(map_path: Path, reference: LabelFile, year: int | None = 
     return error_report(sums) | {"year": year}
 
 
-def _check_year(labels: RasterLabels | VectorLabels, year: int | None, map_path: Path) -> None:
+def _check_samples(labels: RasterLabels | VectorLabels, year: int | None, map_path: Path) -> None:
+    if isinstance(labels, VectorLabels):
+        labels.check_overlap(str(map_path))
     if year is None and isinstance(labels, VectorLabels) and len({y for ys in labels.samples.years for y in ys}) > 1:
         raise ConfigError(f"{map_path} does not say its year, and the samples are of several; give --year")
 

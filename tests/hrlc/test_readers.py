@@ -11,7 +11,7 @@ from hrlc import products
 from hrlc.products import ingested
 from landstream.common.arrays import NODATA
 from landstream.common.states import State
-from landstream.services.ingest.band_files import raster_path
+from landstream.services.ingest.containers import gdal_path
 from landstream.services.ingest.rasters import UnreadableError
 from support import write_tif
 
@@ -68,7 +68,7 @@ def test_odd_products_are_set_aside_by_cause_and_the_rest_is_read(tmp_path):
 @pytest.mark.parametrize("member", ["../b.jp2", "a/../../b.jp2", "/b.jp2", "a}/b.jp2"])
 def test_a_member_cannot_lead_out_of_its_archive(tmp_path, member):
     with pytest.raises(UnreadableError, match="leads out"):
-        raster_path(tmp_path / "a.zip", member)
+        gdal_path(tmp_path / "a.zip", member)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from landstream.common.grid import Window
 from landstream.common.jit import kernel
 from landstream.common.lookup import bracket
 from landstream.services.ingest.chunks import Chunks
+from landstream.services.ingest.hdf5_files import check_whole
 from landstream.services.ingest.rasters import UnreadableError
 
 LATTICE_STEP = 16
@@ -37,6 +38,7 @@ class Field:
     def raw(self, window: Window | None = None) -> Array:
         if self._chunks and window:
             return self._chunks.read(window).view(self._dtype)
+        check_whole(window.shape if window else self.shape)
         where = ... if window is None else np.s_[window.row : window.bottom, window.col : window.right]
         return np.ascontiguousarray(self.variable[where], self._dtype)
 
@@ -87,6 +89,7 @@ def lattice_indices(length: int) -> Array:
 
 
 def read_lattice(lon: Field, lat: Field) -> Lattice:
+    check_whole(lon.shape)
     rows, cols = map(lattice_indices, lon.shape)
     lines = [Window(row, 0, 1, lon.shape[1]) for row in rows]
     return Lattice(rows, cols, *(f.decode(np.stack([f.raw(line)[0, cols] for line in lines])) for f in (lon, lat)))

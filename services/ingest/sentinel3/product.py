@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-import netCDF4
 
 from landstream.common.hdf5 import HDF5_LOCK
 from landstream.services.ingest.chunks import Chunks
 from landstream.services.ingest.containers import Member, Members, beside, open_container
-from landstream.services.ingest.netcdf import check_complete
+from landstream.services.ingest.hdf5_files import open_dataset
 from landstream.services.ingest.rasters import NETCDF_SUFFIXES, UnreadableError
 from landstream.services.ingest.sentinel3.fields import Field
 from landstream.services.ingest.sentinel3.manifest import MANIFEST, Identity, Manifest
@@ -36,7 +35,6 @@ class Product:
 
     def _identify_export(self) -> Identity:
         dataset = self.dataset(_EXPORT)
-        check_complete(dataset, self.path)
         named = Identity.of(self.path.name) or Identity.of(str(getattr(dataset, "product_name", "")))
         kind = next((kind for name, kind in EXPORT_LANDMARKS.items() if name in dataset.variables), None)
         if kind is None:
@@ -56,7 +54,7 @@ class Product:
             # A copy out of an archive has no name once it is open, so a crash leaves nothing behind.
             with self.members[name].on_disk() as path:
                 try:
-                    self._datasets[name] = netCDF4.Dataset(path)
+                    self._datasets[name] = open_dataset(path)
                     if self._datasets[name].disk_format == "HDF5":
                         self._hdf5[name] = h5py.File(path)
                 except OSError as error:

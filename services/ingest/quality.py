@@ -1,0 +1,37 @@
+"""Providers' quality bands as pixel states, by configs/sensors.toml."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from landstream import configs
+from landstream.common.arrays import Array
+from landstream.common.states import State
+from landstream.common.tables import column_key
+from landstream.services.ingest.sensors import mentions
+
+Scheme = Mapping[str, Any]
+
+
+def schemes() -> Mapping[str, Scheme]:
+    found: Mapping[str, Scheme] = configs.load("sensors.toml")["quality"]
+    return found
+
+
+def quality_band(names: list[str], file_stem: str) -> tuple[int, Scheme] | None:
+    """The index of a file's quality band, and how to read it."""
+    for scheme in schemes().values():
+        if "file" in scheme and not mentions(scheme["file"], file_stem):
+            continue
+        for index, name in enumerate(names):
+            if "band" not in scheme or mentions(scheme["band"], column_key(name)):
+                return index, scheme
+    return None
+
+
+def states_of_quality(values: Array, scheme: Scheme) -> Array:
+    """The first rule that holds decides, and the rest is clear land."""
+    rules = scheme["rules"]
+    holds = [np.isin(values & r["bits"], r["equal"]) if "equal" in r else values & r["bits"] != 0 for r in rules]
+    return np.select(holds, [int(State[rule["state"].upper()]) for rule in rules], int(State.CLEAR_LAND))
