@@ -36,13 +36,14 @@ def read_vector(path: Path, layer: str | None, crs: str | None) -> tuple[TextTab
     source = _checked_source(path, layer, crs)
     try:
         with warnings.catch_warnings(action="ignore"):
-            layers = [name for name, kind in pyogrio.list_layers(source) if kind]
+            # By number, since a layer without a name gets a new one each time.
+            layers = {name: number for number, (name, kind) in enumerate(pyogrio.list_layers(source)) if kind}
             if layer is None and len(layers) > 1:
                 raise UnreadableError(f"it has the layers {', '.join(layers)}; choose one with layer or --layer")
             if layers and layer not in (None, *layers):
                 raise UnreadableError(f"it has no layer {layer!r}; {suggestion(str(layer), layers)}")
             about, _, shapes, fields = pyogrio.raw.read(
-                source, layer=layer or next(iter(layers), None), force_2d=True, datetime_as_string=True
+                source, layer=layers.get(layer, min(layers.values(), default=0)), force_2d=True, datetime_as_string=True
             )
     except (DataSourceError, DataLayerError) as error:
         raise UnreadableError(f"it is damaged or incomplete ({error})") from None

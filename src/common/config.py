@@ -83,7 +83,8 @@ def recipe_defaults(name: str) -> dict[str, Any]:
 
 
 def load_config(folder: Folder) -> Config:
-    return Config(folder, parse_settings(read_toml(folder.config), folder.config))
+    settings = parse_settings(read_toml(folder.config), folder.config)
+    return Config(Folder(folder.root, settings.runtime.store), settings)
 
 
 def parse_settings(written: Mapping[str, Any], origin: object) -> Settings:

@@ -94,8 +94,10 @@ def _keys_under(sections: list[str]) -> list[str]:
     schema = Settings.model_json_schema()
     node = schema
     for section in sections:
-        node = node.get("properties", {}).get(section, node)
-        while node and "properties" not in node:
-            node = node.get("items") or node.get("additionalProperties") or node.get("anyOf", [{}])[0]
-            node = schema["$defs"][node["$ref"].rsplit("/", 1)[1]] if "$ref" in node else node
-    return list(node.get("properties", ()))
+        node = node["properties"].get(section, node)
+        while "properties" not in node:
+            if "$ref" in node:
+                node = schema["$defs"][node["$ref"].rsplit("/", 1)[1]]
+            elif not (node := node.get("items") or node.get("additionalProperties") or node.get("anyOf", [{}])[0]):
+                return []
+    return list(node["properties"])

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +19,7 @@ from landstream.common.grid import Grid
 from landstream.common.job import Call, Task
 from landstream.common.scenes import FLAG_ROLES, Layer
 from landstream.services.ingest.label_maps import VectorLabels, open_labels
+from landstream.services.ingest.scene_review import review
 from landstream.services.ingest.survey import survey_references
 from landstream.services.products.export import output_file
 
@@ -101,6 +102,10 @@ def init_project(directory: Path, request: Request) -> list[str]:
         folder, [spec], (None, recipe_defaults(request.recipe).get("legend")), grid, config.settings.calendar
     )
 
+    warnings = list(found.warnings)
+    if not {config.settings.calendar.year_of(layer.time) for layer in layers} & set(found.years[0]):
+        warnings.append(f"{folder.resolve(reference)}: no scene is of its year; correct year, or add such scenes")
+
     bands = max((layer.bands for layer in layers), key=len)
     roles = [band.role for band in bands]
     text = _TEMPLATE.format(
@@ -130,6 +135,7 @@ def init_project(directory: Path, request: Request) -> list[str]:
         f"reference  {len(classes)} classes: {', '.join(classes)}",
         f"year       {', '.join(map(str, found.years[0]))}{f'. {why}' * bool(why)}",
         *notes,
+        *(f"warning    {warning}" for warning in warnings),
     ]
 
 
@@ -138,20 +144,29 @@ def _probe(config: Config, executor: InlineExecutor) -> tuple[list[Layer], list[
     source = config.settings.source[0]
     if source.mask and not any(file.feed.masks for file in files):
         raise ConfigError(f"no mask file matches {source.mask!r}")
-    layers, notes = [], []
+    scenes: dict[Path, list[Layer]] = {}
+    masks: dict[Path, list[Layer]] = {}
+    unusable, remarks = [], defaultdict(list)
     tasks = (
         (file, Task((Call("ingest.probe", {"path": file.path, "feed": file.feed, "ingested_digest": None}),)))
         for file in files
-        if not file.feed.masks
     )
     for file, outcome in executor.run(tasks):
         if isinstance(outcome, Failure):
-            notes.append(f"unusable   {file.path}: {outcome.cause}")
-        else:
-            layers += outcome.layers
+            unusable.append(f"{file.path}: {outcome.cause}")
+            continue
+        (masks if file.feed.masks else scenes)[file.path] = outcome.layers
+        if outcome.note:
+            remarks[outcome.note].append(file.path)
+    noted = [f"{paths[0]}{f' and {len(paths) - 1} more' * (len(paths) > 1)}: {note}" for note, paths in remarks.items()]
+    layers = [layer for found in scenes.values() for layer in found]
     if not layers:
-        raise ConfigError(notes[0].removeprefix("unusable   ") if notes else f"no scene file matches {source.path!r}")
-    return layers, notes
+        raise ConfigError(next(iter(unusable + noted), f"no scene file matches {source.path!r}"))
+    return layers, [
+        *(f"unusable   {line}" for line in unusable),
+        *(f"note       {line}" for line in noted),
+        *(f"warning    {line}" for line in review(scenes, masks if source.mask else None)),
+    ]
 
 
 def _guess_year(config: Config, grid: Grid, layers: list[Layer]) -> tuple[int | None, str]:

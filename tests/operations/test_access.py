@@ -64,7 +64,12 @@ def test_the_web_is_read_only_and_answers_only_to_its_own_name(mapped, web):
         assert {web.request(verb, f"{server.web}app/state").status_code for verb in ("POST", "PUT", "DELETE")} == {405}
         assert web.get(server.web, headers={"Host": "other.invalid"}).status_code == 403
         assert web.get(server.web, headers={"Host": "localhost:1"}).status_code == 200
-        absent = ["app/image/probability/2020/0/0/0.png", "app/image/class/2020/-9/0/0.png", "app/pixel/40/0", "app/x.js"]
+        absent = [
+            "app/image/probability/2020/0/0/0.png",
+            "app/image/class/2020/-9/0/0.png",
+            "app/pixel/40/0",
+            "app/x.js",
+        ]
         assert {web.get(server.web + page).status_code for page in absent} == {404}
 
 

@@ -208,7 +208,10 @@ def test_tiles_show_what_is_late_and_what_went_wrong(world, tmp_path, monkeypatc
         tiles = list(client.tiles())
         assert [tile.stage for tile in tiles] == ["failed", "stale", "current", "current"]
         assert [tile.lag_seconds > 0 for tile in tiles] == [True, True, False, False]
-        assert [error.split(":")[0] for error in tiles[0].errors] == ["slots, year 2021, tile r000c000", "scenes/20210401.tif"]
+        assert [error.split(":")[0] for error in tiles[0].errors] == [
+            "slots, year 2021, tile r000c000",
+            "scenes/20210401.tif",
+        ]
         assert client.status().lag_seconds > 0
         broken.unlink()
         project.run(inline=True)

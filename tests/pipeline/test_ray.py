@@ -1,13 +1,11 @@
 """Embedded Ray: its reach, its actors, and their deaths."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
 import threading
 import time
-from pathlib import Path
 
 import pyarrow as pa
 import pytest
