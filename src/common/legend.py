@@ -28,8 +28,8 @@ _NAME_COLUMNS = ("label", "name", "class_name", "classname", "class", "descripti
 
 
 def name_key(name: str) -> str:
-    """A class name without regard to case, spacing or Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """A class name without regard to case, spacing, Unicode form or a full stop."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
 
 
 def as_label(text: str) -> Label:

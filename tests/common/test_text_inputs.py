@@ -66,7 +66,7 @@ def test_configuration_mistakes(tmp_path, text, message):
 
 @pytest.mark.parametrize("written", [r'"data\new\train.tif"', r"'data\new\train.tif'", r'"data\\new\\train.tif"'])
 def test_a_configuration_from_windows(tmp_path, written):
-    text = f"""Recipe =\xa0"HRLC"  # It's in "C:\\".\n[Source]\npath = "été"\n[reference]\n"""
+    text = """Recipe =\xa0"HRLC"  # It's in "C:\\".\n[Source]\npath = "été"\n[reference]\n"""
     text += f"Path = {written}\ncrs = 32633\n"
     (tmp_path / "landstream.toml").write_text(text + "translate = { Pine = 1 }\n", "utf-16", newline="\r\n")
     config = load_config(Folder.of(tmp_path))
@@ -90,7 +90,7 @@ def test_columns_and_colours_of_legends(tmp_path, text):
 
 
 def test_numbers_and_names_in_one_reference_stay_apart():
-    legend = legend_of_labels([3, 1, "water", "Water", "bog"], {}, {}, "")
+    legend = legend_of_labels([3, 1, "water", "Water.", "bog"], {}, {}, "")
     assert [legend.code_of(label) for label in (1, 3, "bog", "WATER")] == [1, 3, 2, 4]
 
 
