@@ -69,7 +69,8 @@ def processing_version(path: Path, tags: Mapping[str, str]) -> tuple[int, ...]:
     stated = next((tags[key] for key in _VERSION_TAGS if key in tags), ".".join(named.groups("")) if named else "")
     numbers = [int(number[:15]) for number in re.findall(r"\d+", stated)]
     tagged = [moment for key in _PROCESSING_TIME_TAGS for moment in times_in(tags.get(key, ""))]
-    processed = tagged or times_in(path.stem)[1:]
+    spelt = times_in(path.stem)
+    processed = tagged or [moment for moment in spelt if moment != spelt[0]]
     return (*[*numbers, 0, 0, 0][:3], int(f"{max(processed):%Y%m%d%H%M%S}") if processed else 0)
 
 

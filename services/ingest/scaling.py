@@ -35,7 +35,8 @@ def with_scales(
     scaled = []
     for band in bands:
         if rule and band in unstated:
-            band = replace(band, scale=rule["scale"], offset=rule["offset"] if source.offset is None else source.offset)
+            offset = rule["offset"] if source.offset is None else source.offset
+            band = replace(band, scale=rule["scale"], offset=offset, nodata=source.nodata or 0)
         elif band.role in POLARISATIONS:
             is_whole = np.dtype(raster.variables[band.index].dtype).kind in "iu"
             band = backscatter.in_decibels(band, _sample(raster, band), is_whole)
@@ -49,7 +50,7 @@ def with_scales(
 def _as_stated(raster: Raster, band: Band, source: Source) -> Band:
     variable = raster.variables[band.index]
     nodata = source.nodata if source.nodata is not None else variable.nodata
-    nodata = 0 if nodata is None and _is_reflectance(band) else nodata
+    nodata = 0 if nodata is None and (_is_reflectance(band) or band.role in POLARISATIONS) else nodata
     offset = variable.offset if source.offset is None else source.offset
     return replace(band, scale=source.scale or variable.scale, offset=offset, nodata=nodata)
 

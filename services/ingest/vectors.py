@@ -51,11 +51,20 @@ def read_vector(path: Path, layer: str | None, crs: str | None) -> tuple[TextTab
         raise UnreadableError("its text is not in the encoding that it states; save it as UTF-8") from None
     if shapes is None or not len(shapes):
         raise UnreadableError("it has no geometries")
+    if isinstance(source, bytes) and source.startswith(b"{"):
+        _check_none_lost(json.loads(source), sum(shape is not None for shape in shapes))
     columns = {column_key(name): list(map(_cell, cells)) for name, cells in zip(about["fields"], fields, strict=True)}
     geometries = shapely.from_wkb(shapes, on_invalid="fix")
     placed = [index for index, geometry in enumerate(geometries) if geometry and not geometry.is_empty]
     table = TextTable(path, columns, list(range(1, len(shapes) + 1)), row_word="feature")
     return table.rows(placed), geometries[placed], crs_text(crs or about["crs"])
+
+
+def _check_none_lost(document: dict[str, Any], read: int) -> None:
+    """GDAL skips a malformed feature without a word."""
+    features = document.get("features") or []
+    if (lost := sum(not isinstance(each, dict) or bool(each.get("geometry")) for each in features) - read) > 0:
+        raise UnreadableError(f"{lost} of its {len(features)} features are no valid GeoJSON; correct or remove them")
 
 
 def _cell(value: object) -> str:

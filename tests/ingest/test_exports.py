@@ -220,6 +220,11 @@ def test_a_scale_that_was_applied_is_not_applied_again(tmp_path):
     assert_bands(*read(path), red=RED, nir=NIR)
 
 
+def test_zero_in_backscatter_is_no_data_and_not_0_db(tmp_path):
+    path = write_tif(tmp_path / "20200711_VV.tif", np.where(HOLE, 0, np.float32(-13)))
+    assert_bands(*read(path), vv=np.where(HOLE, NODATA, -1300))
+
+
 def test_percentages_are_not_guessed(tmp_path):
     path = write_tif(tmp_path / "20200711.tif", np.float32([RED, NIR, RED]) / 100, [*NAMES, "blue"])
     with pytest.raises(UnreadableError, match="could be in percent; set scale"):

@@ -88,6 +88,13 @@ def test_a_shapefile_zipped_or_without_its_code_page(tmp_path):
         survey(path)
 
 
+def test_a_malformed_feature_is_not_skipped(tmp_path):
+    path = write_vector(tmp_path / "a.geojson", POINTS, label=LABELS)
+    path.write_text(path.read_text("utf-8").replace('"Point"', '"Pont"', 1), "utf-8")
+    with pytest.raises(ConfigError, match="1 of its 2 features are no valid GeoJSON"):
+        survey(path)
+
+
 def test_geojson_from_notepad_and_layers_by_name(tmp_path):
     path = write_vector(tmp_path / "a.geojson", POINTS, label=LABELS)
     path.write_text(path.read_text("utf-8"), "utf-16")
