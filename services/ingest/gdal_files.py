@@ -31,13 +31,13 @@ def open_dataset(path: Path) -> Iterator[rasterio.DatasetReader]:
             with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
                 dataset = rasterio.open(path, driver=driver)
             with dataset:
-                _check(dataset)
+                check_dataset(dataset)
                 yield dataset
     except RasterioError as error:
         raise UnreadableError(f"it is damaged, incomplete or no GeoTIFF ({error.__cause__ or error})") from None
 
 
-def _check(dataset: rasterio.DatasetReader) -> None:
+def check_dataset(dataset: rasterio.DatasetReader) -> None:
     if dataset.tags(ns="OVERVIEWS"):
         raise UnreadableError("it names another file as its overviews; remove its .aux.xml file, or save it again")
     if not dataset.count or dataset.dtypes[0].startswith("complex"):
