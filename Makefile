@@ -6,7 +6,7 @@ ARGS ?= -m "not slow"
 BIN := .venv/bin
 SOURCES := src actors services configs proto
 
-.PHONY: install demo test lint proto constraints
+.PHONY: install demo test bench lint wheel-check proto constraints
 
 # A strict editable install links files one by one, so it is redone when the list of files changes.
 install: .venv/dependencies
@@ -26,6 +26,13 @@ demo: install
 
 test: install
 	$(WRAPPER) $(BIN)/pytest $(ARGS)
+
+# NAMES picks some of the benchmarks.
+bench: install
+	$(WRAPPER) $(BIN)/python -m benchmarks $(NAMES)
+
+wheel-check: install
+	PYTHON=$(PYTHON) WRAPPER="$(abspath $(WRAPPER))" .ci/check-wheel
 
 lint: install
 	$(BIN)/ruff check .

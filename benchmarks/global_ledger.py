@@ -16,7 +16,7 @@ from benchmarks.scratch import workspace
 from landstream.actors.coordinator import Coordinator
 from landstream.actors.execution import InlineExecutor
 from landstream.common.config import Folder, load_config
-from landstream.common.grid import Tile, Window
+from landstream.common.grid import Tile
 from landstream.common.hashing import fingerprint
 from landstream.common.inbox import Delivery, Inbox
 from landstream.common.job import Stored, Task

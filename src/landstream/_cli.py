@@ -182,9 +182,7 @@ def export(
 
 
 @app.command()
-def catalogue(
-    directory: Directory, output: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER")]
-) -> None:
+def catalogue(directory: Directory, output: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER")]) -> None:
     """Write every year's layers as COGs, in a static STAC catalogue."""
     from landstream.common.config import Folder
     from landstream.common.maps import Maps

@@ -53,7 +53,9 @@ def _check_inputs(config: Config, ledger: Ledger, inbox: Inbox, unreached: tuple
     for feed in feeds_of(config.settings.source):
         if not (inbox.has_files(feed.name) or ledger.scenes.has_layers(feed.name)):
             if feed.is_stac:
-                raise LandstreamError(unreached[0]) if unreached else ConfigError(f"{feed.source.path}: no item matches")
+                raise (
+                    LandstreamError(unreached[0]) if unreached else ConfigError(f"{feed.source.path}: no item matches")
+                )
             kind = "mask" if feed.masks else "scene"
             raise ConfigError(f"{config.folder.config}: no {kind} file matches {feed.pattern!r}")
     check_present(config.folder, ledger, config.ancillary_files())

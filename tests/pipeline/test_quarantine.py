@@ -8,7 +8,7 @@ from rasterio.transform import Affine
 
 from landstream import Project
 from landstream._demo.landscape import BANDS
-from support import assert_same_maps, cli, layers, write_tif
+from support import UTM, assert_same_maps, cli, layers, write_tif
 
 SCENE = np.full((4, 40, 40), 1000, "uint16")
 
@@ -107,3 +107,11 @@ def test_a_scene_without_data_is_named(world, tmp_path):
     write_tif(tmp_path / "scenes/20200301.tif", SCENE * 0, BANDS, nodata=0)
     project.run(inline=True)
     assert project.status().outcomes == (("scenes/20200301.tif", "it adds no pixels: it has no data within the grid"),)
+
+
+def test_a_sidecar_that_comes_late_takes_effect(world, tmp_path):
+    project = world.project(tmp_path, world.moments[:3], source=[{"path": "scenes"}])
+    write_tif(tmp_path / "scenes/20200301.tif", SCENE, BANDS, crs=None)
+    assert project.run(inline=True).quarantined == 1
+    (tmp_path / "scenes/20200301.tif.aux.xml").write_text(f"<PAMDataset><SRS>{UTM}</SRS></PAMDataset>")
+    assert (project.run(inline=True).ingested, project.status().quarantine) == (1, ())
