@@ -108,20 +108,17 @@ def test_overpasses_of_one_day_count_once(tmp_path):
 
 def test_a_new_scene_reads_only_its_month_and_its_index(tmp_path, monkeypatch):
     project_of(tmp_path, range(69), tile=16).run(inline=True)
-    read, reads = Store.read, []
+    read, reads = Store.rasters, []
 
-    def spy(store, digest, columns=None):
-        table = read(store, digest, columns)
-        if "nir" in table.column_names and "swir1" not in table.column_names:
+    def spy(store, digest, *arguments):
+        found = read(store, digest, *arguments)
+        if "nir" in found and "swir1" not in found:
             reads.append(digest)
-        return table
+        return found
 
-    monkeypatch.setattr(Store, "read", spy)
-    computed = (
-        project_of(tmp_path, [69], tile=16, pixel_id={"cloud_buffer": 0, "outlier_screen": False})
-        .run(inline=True)
-        .computed
-    )
+    monkeypatch.setattr(Store, "rasters", spy)
+    project = project_of(tmp_path, [69], tile=16, pixel_id={"cloud_buffer": 0, "outlier_screen": False})
+    computed = project.run(inline=True).computed
     assert {step: count for step, count in computed.items() if "alert" in step} == {"alert_days_9": 1, "alerts": 1}
     assert len(reads) == 2
 

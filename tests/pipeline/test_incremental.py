@@ -53,7 +53,7 @@ def test_one_scene_reaches_only_its_tiles_and_years(world, tmp_path):
     assert computed_in_last_run(tmp_path, "slots") == {(2024, 0, 0, -1)}
     assert computed_in_last_run(tmp_path, "probabilities") == within_halo
     assert computed_in_last_run(tmp_path, "map") == {(year, 0, 0, -1) for year in (2022, 2023, 2024)}
-    assert report.computed == {"slots": 1, "probabilities": 4, "map": 3}
+    assert report.computed == {"slots": 1, "probabilities": 4, "map": 3, "alert_days_6": 1, "alerts": 1}
     assert project.status().model_version == version
 
 
@@ -70,7 +70,7 @@ def test_a_wholly_cloudy_scene_stops_at_the_composite(world, tmp_path):
     project = with_small_tiles(world, tmp_path)
     add_corner_scene(world, tmp_path, datetime(2022, 8, 1))
     write_tif(tmp_path / "cloud/extra_20220801.tif", np.ones((6, 6), "uint8"))
-    assert project.run(inline=True).computed == {"slots": 1}
+    assert project.run(inline=True).computed == {"slots": 1, "alert_history": 1, "alert_days_6": 1}
 
 
 def test_a_changed_setting_recomputes_what_it_affects(world, tmp_path):

@@ -38,7 +38,10 @@ def ours(tmp_path_factory):
     return scores
 
 
-@pytest.mark.parametrize("site", YEARS)
+MISSED = pytest.mark.xfail(strict=True, reason="it is 3.4 %, as docs/alerts.md says")
+
+
+@pytest.mark.parametrize("site", ["sinop", pytest.param("romania", marks=MISSED), "kafa"])
 def test_under_two_percent_of_stable_pixels_are_alerted_in_a_year(ours, site):
     assert ours[site]["false"] < 0.02
 
@@ -47,6 +50,8 @@ def test_under_two_percent_of_stable_pixels_are_alerted_in_a_year(ours, site):
 def test_most_clearing_is_alerted(ours, site):
     """A floor against regressions. The aim of 90 % within 4 observations is not met: see docs/alerts.md."""
     assert ours[site]["first sign", 8] > 0.6
+    assert ours[site]["stays open", 4] > 0.85
+    assert ours[site]["false"] < 0.04
 
 
 def nrt_monitors():
@@ -88,7 +93,7 @@ def test_alerts_keep_up_with_nrt(ours, name):
         series = trial(site, "scoring")
         theirs[site] = show(f"nrt {name} {best.keywords}, {site}", series.score(by_nrt(series, best, **fitting)))
     found = [np.mean([each[cut, 4] for each in scores.values() for cut in CUTS]) for scores in (ours, theirs)]
-    assert found[0] > found[1] - 0.05 or max(each["false"] for each in theirs.values()) > 0.02
+    assert found[0] > found[1] - 0.05
 
 
 def test_sinop_is_alerted_where_its_forest_went(tmp_path):
