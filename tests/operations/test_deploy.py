@@ -1,15 +1,13 @@
 """The deployment files cannot be run here, but what they ask of Ray and of our command can be checked."""
 
-import json
 import re
 import shlex
-from importlib import resources
 from pathlib import Path
 
-import jsonschema
 import ray
 import typer
 import yaml
+from ray.autoscaler._private.util import prepare_config, validate_config
 
 from landstream._cli import app
 
@@ -17,8 +15,7 @@ DEPLOY = Path(__file__).parents[2] / "deploy/ray"
 
 
 def test_the_launcher_file_fits_rays_schema():
-    schema = json.loads((resources.files("ray.autoscaler") / "ray-schema.json").read_text())
-    jsonschema.validate(yaml.safe_load((DEPLOY / "cluster.yaml").read_text()), schema)
+    validate_config(prepare_config(yaml.safe_load((DEPLOY / "cluster.yaml").read_text())))
 
 
 def test_they_start_serve_with_options_that_it_has():
