@@ -14,8 +14,8 @@ from landstream.common.hrlc import POLARISATIONS
 from landstream.common.scenes import FLAG_ROLES, STATUS, Band, Contents, Feed, Layer
 from landstream.common.settings.sources import Source
 from landstream.common.states import State
-from landstream.services.ingest import acquisition, bands, sensors
-from landstream.services.ingest.landsat import states_of_quality
+from landstream.services.ingest import acquisition, bands, scaling, sensors
+from landstream.services.ingest.quality import schemes, states_of_quality
 from landstream.services.ingest.rasters import Raster, UnreadableError
 from landstream.services.ingest.remote import open_remote
 from landstream.services.ingest.resampling import Masked, mean, mode, resample
@@ -103,8 +103,12 @@ def _read(raster: Raster, wanted: list[Band], window: Window) -> list[Masked]:
     found = []
     for band, (values, valid) in zip(wanted, raster.read([band.index for band in wanted], 0, window), strict=True):
         if band.role in (QUALITY, SATURATION):
-            flags = states_of_quality(values) if band.role == QUALITY else (values != 0).astype(np.int32)
+            flags = (
+                states_of_quality(values, schemes()["landsat"])
+                if band.role == QUALITY
+                else (values != 0).astype(np.int32)
+            )
             found.append((flags, np.ones(values.shape, bool)))
         else:
-            found.append(bands.decode(values, valid, band))
+            found.append(scaling.decode(values, valid, band))
     return found

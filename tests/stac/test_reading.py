@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 from rasterio.transform import Affine
 
 from landstream import Project
@@ -20,7 +21,7 @@ from landstream.common.scenes import Cut
 from landstream.common.states import State
 from landstream.services.ingest.service import Ingest
 from landstream.services.ingest.stac_search import fetch_items
-from support import GRID, TRANSFORM, assert_same_maps, configure, layers, read_tif, stored_observations, write_tif
+from support import GRID, TRANSFORM, assert_same_maps, cli, configure, layers, read_tif, stored_observations, write_tif
 
 DAY = datetime(2020, 6, 1, 10, 5, 7)
 S2 = {"platform": "sentinel-2a"}
@@ -197,6 +198,17 @@ def test_a_network_failure_is_transient_and_leaves_nothing_behind(server, tmp_pa
     assert "secret" not in str(caught.value)
     server.fault = lambda request: None
     np.testing.assert_array_equal(read(tmp_path, server)[1]["red"], values[:40, :40])
+
+
+def test_the_command_line_polls_and_takes_up_what_the_network_lost(server, tmp_path):
+    server.flat("first", DAY, 500)
+    project = polled(tmp_path, server)
+    server.flat("second", DAY.replace(day=9), 600)
+    server.fault = lambda request: 404 if "second" in request.path else None
+    cli("run", tmp_path, "--inline", expect=3)
+    server.fault = lambda request: None
+    project.run(inline=True)
+    assert [seen.bands["red"][0, 0] for seen in stored_observations(tmp_path)] == [500, 600]
 
 
 def refusal(root, server, **source):
