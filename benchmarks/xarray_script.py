@@ -66,6 +66,7 @@ def context(images):
     for radius in RADII:
         size = (0, 2 * radius + 1, 2 * radius + 1)
         share = uniform_filter(known.astype("float32"), size, mode="constant")
+        share[share == 0] = np.nan
         means = uniform_filter(images, size, mode="constant") / share
         squares = uniform_filter(images[:1] ** 2, size, mode="constant") / share
         found += [means, np.sqrt((squares - means[:1] ** 2).clip(0))]

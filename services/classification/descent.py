@@ -69,8 +69,8 @@ def _one_by_one(block: Array, nodes: Array, at: Array, pixels: Array, count: int
 
 
 @kernel
-def average(features: Array, nodes: Array, roots: Array, outcome: Array, values: Array) -> Array:
-    """The mean of the leaves' values, (outputs, pixels) float32, for (features, pixels) int16."""
+def average(features: Array, order: Array, nodes: Array, roots: Array, outcome: Array, values: Array) -> Array:
+    """The mean of the leaves' values, (outputs, pixels) float32, for (features, pixels) int16 taken in `order`."""
     outputs = values.shape[1]
     result = np.empty((outputs, features.shape[1]), np.float32)
     block, sums = np.zeros((len(features), _STRIDE), np.uint16), np.empty((outputs, _STRIDE), np.float32)
@@ -78,11 +78,12 @@ def average(features: Array, nodes: Array, roots: Array, outcome: Array, values:
     groups, is_inner = np.empty(_BLOCK, np.uint8), np.empty(_MOST_GROUPS, np.uint8)
     places, sizes = np.empty(_MOST_GROUPS, np.uint32), np.empty(_MOST_GROUPS, np.int64)
     for start in range(0, features.shape[1], _BLOCK):
-        width = min(_BLOCK, features.shape[1] - start)
+        members = order[start : start + _BLOCK]
+        width = len(members)
         for feature in range(len(features)):
-            source, row = features[feature][start : start + width], block[feature]
+            source, row = features[feature], block[feature]
             for pixel in range(width):
-                row[pixel] = source[pixel] + 32768
+                row[pixel] = source[members[pixel]] + 32768
         sums[:] = 0
         for root in roots:
             for group in range(_in_crowds(block, nodes, root, groups[:width], places, sizes)):
@@ -103,5 +104,5 @@ def average(features: Array, nodes: Array, roots: Array, outcome: Array, values:
                         sums[output, pixel] += values[leaf, output]
         for output in range(outputs):
             for pixel in range(width):
-                result[output, start + pixel] = sums[output, pixel] / len(roots)
+                result[output, members[pixel]] = sums[output, pixel] / len(roots)
     return result

@@ -11,6 +11,7 @@ from landstream.common.settings.methods import ClassificationSettings
 from landstream.services.classification import descent, extra_trees
 from landstream.services.classification.extra_trees import Tree
 
+_SCOUTS = 4
 _CANDIDATE_SHARE, _MOST_CANDIDATES = 0.2, 48
 """How many features are tried at each split."""
 
@@ -93,4 +94,13 @@ def _packed(trees: Iterable[Tree]) -> dict[str, Array]:
 
 def predict(model: Mapping[str, Array], features: Array) -> Array:
     """The mean of the trees' leaves, (classes, pixels) float32, for (features, pixels) int16."""
-    return descent.average(features, model["nodes"], model["roots"], model["outcome"], model["values"])
+    order, roots = np.arange(features.shape[1], dtype=np.uint32), model["roots"]
+
+    def average(trees: Array) -> Array:
+        return descent.average(features, order, model["nodes"], trees, model["outcome"], model["values"])
+
+    if len(roots) >= 10 * _SCOUTS:
+        # Pixels that are alike take the same paths, so a first opinion sorts them into blocks that descend faster.
+        opinion = average(roots[:_SCOUTS])
+        order = np.lexsort((opinion.max(axis=0), opinion.argmax(axis=0).astype(np.uint16))).astype(np.uint32)
+    return average(roots)

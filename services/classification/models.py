@@ -14,7 +14,7 @@ from landstream.common.settings.methods import ClassificationSettings
 from landstream.services.classification import forest, gaussian, local_gaussian, svm
 from landstream.services.classification.samples import Samples
 
-_CHUNK = 16_384
+_CHUNK = 32_768
 
 
 class Classifier(Protocol):

@@ -11,11 +11,34 @@ from landstream.common.arrays import Array
 from landstream.common.grid import Window
 
 _KEY = b"landstream"
+_NUMBERS = {
+    pa.from_numpy_dtype(dtype): dtype
+    for dtype in map(np.dtype, ["i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8"])
+}
+
+
+def to_arrow(values: Array) -> pa.Array:
+    """Flat, and for numbers without a copy. pa.array would import pandas, which takes a worker longer than a tile."""
+    values = np.ascontiguousarray(values).reshape(-1)
+    if values.dtype.kind not in "iuf" or not values.dtype.isnative:
+        return pa.array(values)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), values.size, [None, pa.py_buffer(values)])
+
+
+def from_arrow(cells: pa.Array | pa.ChunkedArray) -> Array:
+    """The reverse, and read-only."""
+    if isinstance(cells, pa.ChunkedArray):
+        cells = cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
+    if (dtype := _NUMBERS.get(cells.type)) is None or cells.null_count or not len(cells):
+        return np.asarray(cells.to_numpy(zero_copy_only=False))
+    values = np.frombuffer(cells.buffers()[1], dtype, len(cells), cells.offset * dtype.itemsize)
+    values.flags.writeable = False
+    return values
 
 
 def make_table(columns: Mapping[str, Array], **metadata: Any) -> pa.Table:
     """Wrap arrays of one size, without a copy. The metadata are plain values."""
-    arrays = {name: pa.array(np.ascontiguousarray(values).reshape(-1)) for name, values in columns.items()}
+    arrays = {name: to_arrow(values) for name, values in columns.items()}
     return pa.table(arrays, metadata={_KEY: json.dumps(metadata, sort_keys=True)})
 
 
@@ -34,7 +57,7 @@ def window_of(table: pa.Table | pa.ipc.RecordBatchFileReader) -> Window:
 
 def column(table: pa.Table, name: str) -> Array:
     """One column, flat and read-only."""
-    return np.asarray(table.column(name).to_numpy())
+    return from_arrow(table.column(name))
 
 
 def rasters_of(table: pa.Table) -> dict[str, Array]:
@@ -46,7 +69,7 @@ def rasters_of(table: pa.Table) -> dict[str, Array]:
 def pack(arrays: Mapping[str, Array], **metadata: Any) -> pa.Table:
     """Arrays of any shapes as a table of one row. Models are stored this way, so that nothing is ever unpickled."""
     cells = {
-        name: pa.LargeListArray.from_arrays([0, values.size], pa.array(np.ascontiguousarray(values).reshape(-1)))
+        name: pa.LargeListArray.from_arrays(to_arrow(np.array([0, values.size])), to_arrow(values))
         for name, values in arrays.items()
     }
     shapes = {name: values.shape for name, values in arrays.items()}
@@ -55,4 +78,4 @@ def pack(arrays: Mapping[str, Array], **metadata: Any) -> pa.Table:
 
 def unpack(table: pa.Table) -> dict[str, Array]:
     shapes = metadata_of(table)["shapes"]
-    return {name: table.column(name).chunk(0).values.to_numpy().reshape(shapes[name]) for name in table.column_names}
+    return {name: from_arrow(table.column(name).chunk(0).values).reshape(shapes[name]) for name in table.column_names}

@@ -15,7 +15,7 @@ from landstream.common.blobs import Blobs, blobs_at
 from landstream.common.errors import StoreError
 from landstream.common.grid import Window
 from landstream.common.hashing import digest_bytes
-from landstream.common.message import metadata_of, window_of
+from landstream.common.message import from_arrow, metadata_of, to_arrow, window_of
 
 BATCH_ROWS = 64
 """Pixel rows in a record batch, so that a neighbour's halo is read without decompressing the whole tile."""
@@ -74,7 +74,7 @@ class Store:
             if any(field.type == _SPLIT for field in reader.schema):
                 arrays = _cut(reader, window_of(reader), columns)
                 return pa.table(
-                    {name: values.ravel() for name, values in arrays.items()}, metadata=reader.schema.metadata
+                    {name: to_arrow(values) for name, values in arrays.items()}, metadata=reader.schema.metadata
                 )
             table = reader.read_all()
         return table if columns is None else table.select([name for name in table.column_names if name in columns])
@@ -110,8 +110,8 @@ def _filtered(message: pa.Table) -> pa.Table:
     def stored(cells: pa.ChunkedArray) -> pa.Array:
         if cells.type != pa.int16():
             return cells
-        planes = deltas.encode(cells.to_numpy().reshape(shape), BATCH_ROWS)
-        return pa.StructArray.from_arrays(planes, fields=list(_SPLIT))
+        planes = deltas.encode(from_arrow(cells).reshape(shape), BATCH_ROWS)
+        return pa.StructArray.from_arrays(list(map(to_arrow, planes)), fields=list(_SPLIT))
 
     return pa.table(list(map(stored, message.columns)), message.column_names, metadata=message.schema.metadata)
 
@@ -135,7 +135,7 @@ def _cut(reader: pa.ipc.RecordBatchFileReader, window: Window, columns: Collecti
         for name, cells in zip(types, batch.columns, strict=True):
             is_split = isinstance(cells, pa.StructArray)
             parts = [
-                part.to_numpy(zero_copy_only=False).reshape(-1, stored.width)[:height, cols]
+                from_arrow(part).reshape(-1, stored.width)[:height, cols]
                 for part in (cells.flatten() if is_split else [cells])
             ]
             if is_split:
