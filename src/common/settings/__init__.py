@@ -12,7 +12,12 @@ from landstream.common.settings.grid import GridSettings
 from landstream.common.settings.hrlc import HrlcSettings
 from landstream.common.settings.labels import Baseline, MaskFile, Reference, StrataFile
 from landstream.common.settings.lc100 import Lc100Settings
-from landstream.common.settings.methods import ChangeSettings, ClassificationSettings, CompositingSettings
+from landstream.common.settings.methods import (
+    AlertSettings,
+    ChangeSettings,
+    ClassificationSettings,
+    CompositingSettings,
+)
 from landstream.common.settings.runtime import RuntimeSettings
 from landstream.common.settings.sources import AtmosphereSettings, PixelIdSettings, Source
 
@@ -46,6 +51,7 @@ class Settings(Section):
     compositing: CompositingSettings = CompositingSettings()
     classification: ClassificationSettings = ClassificationSettings()
     change: ChangeSettings = ChangeSettings()
+    alerts: AlertSettings = AlertSettings()
     c3s: C3sSettings = C3sSettings()
     lc100: Lc100Settings = Lc100Settings()
     hrlc: HrlcSettings = HrlcSettings()
@@ -72,6 +78,14 @@ class Settings(Section):
             self.masks.keys() - set(configs.load(f"recipes/{self.recipe}.toml").get("takes_masks", ()))
         ):
             raise ValueError(f"recipe {self.recipe} has no use for the mask {unused[0]}")
+        return self
+
+    @model_validator(mode="after")
+    def _searches_have_a_place(self) -> Self:
+        has_crs = self.grid.crs or "grid" in configs.load(f"recipes/{self.recipe}.toml")
+        is_placed = self.grid.like or (self.grid.bounds and has_crs)
+        if not is_placed and any(source.is_stac and not source.bbox for source in self.source):
+            raise ValueError("a STAC source needs a bbox, or else grid.like, or grid.crs with grid.bounds")
         return self
 
     @field_validator("year_start")
