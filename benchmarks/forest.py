@@ -32,4 +32,6 @@ def measure() -> Iterator[Row]:
     peer, theirs = timed(lambda: forest.grow(*training, GROWN_TREES, seed=0), 1)
     right = (forest.predict(model, features).argmax(axis=0) == labels).mean()
     require(abs(right - peer.score(floats, labels)) < 0.02, "the forests are not equally accurate")
-    yield Row(f"forest training: {SAMPLES} samples, {GROWN_TREES} trees", "scikit-learn extra trees", ours, theirs)
+    yield Row(
+        f"forest training: {SAMPLES} samples, {GROWN_TREES} trees", "scikit-learn extra trees", ours, theirs, at_least=1
+    )

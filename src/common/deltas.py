@@ -11,11 +11,10 @@ _BIAS = 128
 """Gives small differences of either sign the same high byte."""
 
 
-def encode(image: Array, restart: int) -> tuple[Array, Array]:
-    """The flat low and high bytes of a (height, width) int16 image. Every `restart`-th row stands alone."""
+def encode(image: Array) -> tuple[Array, Array]:
+    """The flat low and high bytes of a (height, width) int16 image."""
     deltas = image + np.int16(_BIAS)
     deltas[1:] -= image[:-1]
-    deltas[::restart] = image[::restart] + np.int16(_BIAS)
     words = deltas.view(np.uint16).ravel()
     return words.astype(np.uint8), (words >> 8).astype(np.uint8)
 
@@ -27,7 +26,7 @@ def join(low: Array, high: Array, out: Array) -> None:
 
 
 def accumulate(deltas: Array, restart: int) -> None:
-    """Turn (images, height, width) joined differences into values, in place."""
+    """Turn (images, height, width) joined differences into values, in place. Each `restart` rows were encoded apart."""
     deltas -= np.int16(_BIAS)
     for row in range(1, min(restart, deltas.shape[1])):
         below = deltas[:, row::restart]

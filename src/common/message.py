@@ -11,10 +11,8 @@ from landstream.common.arrays import Array
 from landstream.common.grid import Window
 
 _KEY = b"landstream"
-_NUMBERS = {
-    pa.from_numpy_dtype(dtype): dtype
-    for dtype in map(np.dtype, ["i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8"])
-}
+_CODES = ("i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8")
+_NUMBERS = {pa.from_numpy_dtype(dtype): dtype for dtype in map(np.dtype, _CODES)}
 
 
 def to_arrow(values: Array) -> pa.Array:

@@ -15,7 +15,7 @@ from landstream.common.blobs import Blobs, blobs_at
 from landstream.common.errors import StoreError
 from landstream.common.grid import Window
 from landstream.common.hashing import digest_bytes
-from landstream.common.message import from_arrow, metadata_of, to_arrow, window_of
+from landstream.common.message import from_arrow, metadata_of, rasters_of, to_arrow, window_of
 
 BATCH_ROWS = 64
 """Pixel rows in a record batch, so that a neighbour's halo is read without decompressing the whole tile."""
@@ -38,13 +38,12 @@ class Store:
 
     def write(self, table: pa.Table) -> str:
         """Store a table and return its digest. Writing it again changes nothing."""
-        batch_size = None
-        if "window" in metadata_of(table) and table.num_rows:
-            table, batch_size = _filtered(table), BATCH_ROWS * window_of(table).width
-        sink = io.BytesIO()
+        is_message = "window" in metadata_of(table) and table.num_rows > 0
+        schema, sink = _filtered(table.schema) if is_message else table.schema, io.BytesIO()
         options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
-        with pa.ipc.new_file(sink, table.schema, options=options) as writer:
-            writer.write_table(table.combine_chunks(), max_chunksize=batch_size)
+        with pa.ipc.new_file(sink, schema, options=options) as writer:
+            for batch in _batches(table, schema) if is_message else table.combine_chunks().to_batches():
+                writer.write_batch(batch)
         data = sink.getbuffer()
         digest = digest_bytes(data)
         name = blob_name(digest)
@@ -104,16 +103,20 @@ class Store:
         return arrays
 
 
-def _filtered(message: pa.Table) -> pa.Table:
-    shape = window_of(message).shape
+def _filtered(schema: pa.Schema) -> pa.Schema:
+    fields = [field.with_type(_SPLIT) if field.type == pa.int16() else field for field in schema]
+    return pa.schema(fields, schema.metadata)
 
-    def stored(cells: pa.ChunkedArray) -> pa.Array:
-        if cells.type != pa.int16():
-            return cells
-        planes = deltas.encode(from_arrow(cells).reshape(shape), BATCH_ROWS)
-        return pa.StructArray.from_arrays(list(map(to_arrow, planes)), fields=list(_SPLIT))
 
-    return pa.table(list(map(stored, message.columns)), message.column_names, metadata=message.schema.metadata)
+def _batches(message: pa.Table, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    def stored(rows: Array) -> pa.Array:
+        if rows.dtype != np.int16:
+            return to_arrow(rows)
+        return pa.Array.from_buffers(_SPLIT, rows.size, [None], children=list(map(to_arrow, deltas.encode(rows))))
+
+    images = rasters_of(message).values()
+    for row in range(0, window_of(message).height, BATCH_ROWS):
+        yield pa.record_batch([stored(image[row : row + BATCH_ROWS]) for image in images], schema=schema)
 
 
 def _cut(reader: pa.ipc.RecordBatchFileReader, window: Window, columns: Collection[str] | None) -> dict[str, Array]:

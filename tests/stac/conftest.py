@@ -1,6 +1,7 @@
 import threading
 
 import pytest
+
 from stac.mock import Server
 
 
