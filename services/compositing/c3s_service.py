@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 import pyarrow as pa
 
-from landstream.common.arrays import NODATA, Array, flat
+from landstream.common.arrays import NODATA, Array
 from landstream.common.blocks import cell_means, owned_cells, pixels_of
 from landstream.common.columns import WEIGHT
 from landstream.common.dates import Calendar
@@ -16,10 +16,8 @@ from landstream.common.message import make_message, rasters_of
 from landstream.common.observations import observations
 from landstream.common.scenes import STATE
 from landstream.common.seasons import season_period
-from landstream.common.states import BEST_FIRST, PRIORITY, State
-from landstream.services.compositing import selection
 from landstream.services.compositing.periods import period_composite, season_features
-from landstream.services.compositing.seasonal import COUNT, daily_best, weighted_mean
+from landstream.services.compositing.seasonal import COUNT, best_states, daily_best, weighted_mean
 
 
 class C3sCompositing:
@@ -33,12 +31,7 @@ class C3sCompositing:
 
     def states(self, job: Job) -> pa.Table:
         """A period's best state, and its count of clear days."""
-        best = np.full(job.window.size, PRIORITY[State.INVALID], np.uint8)
-        counts = np.zeros((len(State), job.window.size), np.int16)
-        for seen in daily_best(observations(job)):
-            selection.tally(flat(seen.state), best, counts)
-        count = counts[State.CLEAR_LAND : State.CLEAR_SNOW_ICE + 1].sum(axis=0, dtype=np.int16)
-        return make_message(job.window, {STATE: np.array(BEST_FIRST, np.uint8).take(best), COUNT: count})
+        return make_message(job.window, best_states(daily_best(observations(job)), job.window.size))
 
     def quality(self, job: Job) -> pa.Table:
         """The same for a year, from its periods."""

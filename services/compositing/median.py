@@ -8,7 +8,7 @@ from landstream.common.arrays import NODATA, Array, flat
 from landstream.common.jit import kernel
 from landstream.common.lanes import LANES, aligned, load, maximum, minimum, store
 
-_BLOCK = 4 * LANES
+_BLOCK = 2 * LANES
 
 
 @cache

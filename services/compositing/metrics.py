@@ -95,38 +95,38 @@ def with_indices(bands: Mapping[str, Array]) -> dict[str, Array]:
 
 
 @kernel
-def _moments(series: Array, nodata: int) -> Array:
+def _moments(series: Array) -> Array:
     """Mean, standard deviation, and the sum divided by the number of steps so that it fits."""
     steps, pixels = series.shape
+    assert steps % 3 == 0
     result = np.empty((3, pixels), np.int16)
     for start in range(0, pixels, _BLOCK):
         width = min(_BLOCK, pixels - start)
-        # A square's halves are summed apart, since 32-bit sums are twice as fast.
-        count, total, low, high = np.zeros((4, _BLOCK), np.int32)
-        for step in range(0, steps, 2):
-            first, second = series[step][start:], series[min(step + 1, steps - 1)][start:]
+        # Gaps are summed too, and taken off afterwards. A square's halves are summed apart, to stay within 32 bits.
+        gaps, (total, low, high) = np.zeros(_BLOCK, np.int16), np.zeros((3, _BLOCK), np.int32)
+        for step in range(0, steps, 3):
+            first, second, third = series[step][start:], series[step + 1][start:], series[step + 2][start:]
             for pixel in range(width):
-                has_a, has_b = first[pixel] != nodata, (second[pixel] != nodata) & (step + 1 < steps)
-                a, b = np.int32(first[pixel] if has_a else 0), np.int32(second[pixel] if has_b else 0)
-                square = np.int32(a * a + b * b)
-                count[pixel] += np.int32(has_a) + np.int32(has_b)
-                total[pixel] += a + b
+                a, b, c = first[pixel], second[pixel], third[pixel]
+                square = np.uint32(a * a + b * b + c * c)
+                gaps[pixel] += np.int16(a == NODATA) + np.int16(b == NODATA) + np.int16(c == NODATA)
+                total[pixel] += a + b + c
                 low[pixel] += square & 65535
                 high[pixel] += square >> 16
         mean, deviation, share = result[0][start:], result[1][start:], result[2][start:]
         for pixel in range(width):
-            number = np.float64(count[pixel])
-            spread = number * (65536.0 * high[pixel] + low[pixel]) - np.float64(total[pixel]) ** 2
-            mean[pixel] = np.int32(np.rint(total[pixel] / number) if number else nodata)
-            deviation[pixel] = np.int32(np.rint(np.sqrt(spread) / number) if number else nodata)
-            share[pixel] = np.int32(np.rint(total[pixel] / steps) if number else nodata)
+            number, own = np.float64(steps - gaps[pixel]), total[pixel] - np.float64(NODATA) * gaps[pixel]
+            spread = number * (65536.0 * high[pixel] + low[pixel] - np.float64(NODATA**2) * gaps[pixel]) - own * own
+            mean[pixel] = np.int32(np.rint(own / number) if number else NODATA)
+            deviation[pixel] = np.int32(np.rint(np.sqrt(spread) / number) if number else NODATA)
+            share[pixel] = np.int32(np.rint(own / steps) if number else NODATA)
     return result
 
 
 def _statistics(series: Array) -> list[Array]:
     quantiles = masked_quantiles(series, (0, 0.1, 0.5, 0.9, 1))
     spread = np.minimum(quantiles[-1].astype(np.int32) - quantiles[0], 32767).astype(np.int16)
-    return [*_moments(series, NODATA), *quantiles, np.where(quantiles[0] == NODATA, quantiles[0], spread)]
+    return [*_moments(series), *quantiles, np.where(quantiles[0] == NODATA, quantiles[0], spread)]
 
 
 @cache

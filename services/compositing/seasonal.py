@@ -6,6 +6,7 @@ A composite is a dict of (height, width) arrays: int16 bands, `state`, and `coun
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import cycle, groupby, islice
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,8 +21,7 @@ COUNT = "count"
 Composite = dict[str, Array]
 
 _STATE_OF_RANK = np.array(BEST_FIRST, np.uint8)
-_WANTED_AT_RANK = np.where(np.arange(len(State)) < PRIORITY[State.CLOUD], _STATE_OF_RANK, UNIDENTIFIED).astype(np.uint8)
-"""The state that is averaged. Cloud never is."""
+_T = TypeVar("_T")
 
 
 def count_column(state: State) -> str:
@@ -98,7 +98,7 @@ def _selecting(batch: list[Observation]) -> tuple[selection.Days, selection.Days
     return _padded(flat(seen.state) for seen in batch), _band(batch, "ndvi"), _band(batch, "nir"), _band(batch, "swir1")
 
 
-def _batches(days: Iterable[Observation]) -> Iterator[list[Observation]]:
+def _batches(days: Iterable[_T]) -> Iterator[list[_T]]:
     days = iter(days)
     while batch := list(islice(days, selection.DAYS)):
         yield batch
@@ -109,6 +109,14 @@ def _padded(arrays: Iterable[Array]) -> tuple[Array, ...]:
     return tuple(islice(cycle(arrays), selection.DAYS))
 
 
+def best_states(days: Iterable[Observation], pixels: int) -> Composite:
+    """Flat: each pixel's best state, and its count of clear days."""
+    best, counts = np.zeros(pixels, np.uint8), np.zeros((len(State), pixels), np.int16)
+    for batch in _batches(flat(seen.state) for seen in days):
+        selection.tally(_padded(batch), len(batch), best, counts)
+    return {STATE: best, COUNT: counts[State.CLEAR_LAND : State.CLEAR_SNOW_ICE + 1].sum(axis=0, dtype=np.int16)}
+
+
 def composite(days: Callable[[], Iterable[Observation]], shape: tuple[int, int], epsilon: float | None) -> Composite:
     """The mean of the observations in each pixel's best state, with the count of each state (eq. 3-16 and 3-17).
 
@@ -117,12 +125,14 @@ def composite(days: Callable[[], Iterable[Observation]], shape: tuple[int, int],
     memory.
     """
     pixels = shape[0] * shape[1]
-    best, counts = np.full(pixels, PRIORITY[State.INVALID], np.uint8), np.zeros((len(State), pixels), np.int16)
+    best, counts = np.zeros(pixels, np.uint8), np.zeros((len(State), pixels), np.int16)
     moments = selection.no_moments(pixels)
     for batch in _batches(days()):
         selection.survey(*_selecting(batch), len(batch), best, counts, *moments)
     lowest = selection.lowest_index(*moments, np.inf if epsilon is None else float(epsilon))
-    wanted = _WANTED_AT_RANK.take(best)
+    del moments
+    is_averaged = (best != State.CLOUD.value) & (best != State.INVALID.value)
+    wanted = np.where(is_averaged, best, np.uint8(UNIDENTIFIED))
 
     number, marks = np.zeros(pixels, np.int16), np.empty((selection.DAYS, pixels), np.uint8)
     sums: dict[str, tuple[Array, Array]] = {}
@@ -134,10 +144,10 @@ def composite(days: Callable[[], Iterable[Observation]], shape: tuple[int, int],
             if name not in sums:
                 sums[name] = np.zeros(pixels, np.int64 if is_squared else np.int32), np.zeros(pixels, np.int16)
             selection.add(_band(batch, name), chosen, is_squared, *sums[name])
-    layers = {name: _mean(name, *sums[name]) for name in sorted(sums)} | {COUNT: number}
+    layers = {name: _mean(name, *sums.pop(name)) for name in sorted(sums)} | {COUNT: number}
     # A tile cannot tell an invalid pixel from one that lay outside the scene, so invalid ones are not counted.
     layers |= {count_column(each): counts[each] for each in State if each != State.INVALID}
-    return {name: values.reshape(shape) for name, values in (layers | {STATE: _STATE_OF_RANK.take(best)}).items()}
+    return {name: values.reshape(shape) for name, values in (layers | {STATE: best}).items()}
 
 
 def weighted_mean(composites: Iterable[Composite]) -> Composite:

@@ -3,20 +3,20 @@
 Running sums for a whole tile do not fit the cache, so several days are added to one block of pixels at a time.
 """
 
-from typing import Any
 
 import numpy as np
 
 from landstream.common.arrays import NODATA, Array
 from landstream.common.jit import kernel
 from landstream.common.pixelwise import index_of
-from landstream.common.states import PRIORITY, State
+from landstream.common.states import BEST_FIRST, State
 
 DAYS = 16
 """The length of the tuples that the kernels take."""
-_BLOCK = 8192
+_BLOCK = 4096
 _RUN = 128
-_RANKS = tuple(PRIORITY)
+_BITS, _ONE = DAYS.bit_length(), np.uint32(1)
+_WORST_FIRST = tuple(state.value for state in reversed(BEST_FIRST))
 _WATER, _SNOW = np.uint8(State.CLEAR_WATER), np.uint8(State.CLEAR_SNOW_ICE)
 
 
@@ -39,26 +39,25 @@ def _index(states: Array, ndvi: Array, nir: Array, swir: Array, result: Array) -
 
 
 @kernel
-def _rank(state: np.uint8) -> Any:
-    rank = _RANKS[0]
-    for each in range(1, len(_RANKS)):
-        rank = _RANKS[each] if state == np.uint8(each) else rank
-    return rank
+def _tally(states: Days, days: int, start: int, best: Array, counts: Array) -> None:
+    # A batch's count of each state fits in a few bits of one word.
+    packed = np.zeros(len(best), np.uint32)
+    for day in range(days):
+        state = states[day][start:]
+        for pixel in range(len(best)):
+            packed[pixel] += _ONE << (np.uint32(state[pixel] * _BITS) & np.uint32(31))
+    for each in _WORST_FIRST:
+        count = counts[each][start:]
+        for pixel in range(len(best)):
+            count[pixel] += packed[pixel] >> np.uint32(each * _BITS) & np.uint32((1 << _BITS) - 1)
+            best[pixel] = each if count[pixel] else best[pixel]
 
 
 @kernel
-def _tally(states: Array, start: int, best: Array, counts: Array) -> None:
-    for pixel in range(len(states)):
-        best[pixel] = min(best[pixel], _rank(states[pixel]))
-    for state in range(1, len(counts)):
-        for pixel in range(len(states)):
-            counts[state, np.uint64(start + pixel)] += states[pixel] == np.uint8(state)
-
-
-@kernel
-def tally(states: Array, best: Array, counts: Array) -> None:
-    """Add a day to each pixel's `best` rank, and to the (states, pixels) int16 `counts` of all states but INVALID."""
-    _tally(states, 0, best, counts)
+def tally(states: Days, days: int, best: Array, counts: Array) -> None:
+    """Add the first `days` to the (states, pixels) int16 `counts`, and keep each pixel's `best` state."""
+    for start in range(0, len(best), _BLOCK):
+        _tally(states, days, start, best[start : start + _BLOCK], counts)
 
 
 def no_moments(pixels: int) -> tuple[Array, Array, Array, Array]:
@@ -71,27 +70,26 @@ def survey(
     states: Days, ndvi: Days, nir: Days, swir: Days, days: int, best: Array, counts: Array,
     numbers: Array, totals: Array, squares: Array, highest: Array,
 ) -> None:  # fmt: skip
-    """`tally` the first `days`, and keep the moments of the index over the observations at the best rank."""
+    """`tally` the first `days`, and keep the moments of the index over the observations in the best state."""
     values, counted = np.empty(_BLOCK, np.int16), np.empty(_BLOCK, np.int16)
     for start in range(0, len(best), _BLOCK):
         part = slice(start, start + _BLOCK)
-        rank, number, total, square, top = best[part], numbers[part], totals[part], squares[part], highest[part]
-        before = rank.copy()
-        for day in range(days):
-            _tally(states[day][part], start, rank, counts)
-        for pixel in range(len(rank)):
-            if rank[pixel] != before[pixel]:
+        own, number, total, square, top = best[part], numbers[part], totals[part], squares[part], highest[part]
+        before = own.copy()
+        _tally(states, days, start, own, counts)
+        for pixel in range(len(own)):
+            if own[pixel] != before[pixel]:
                 number[pixel], total[pixel], square[pixel], top[pixel] = 0, 0, 0, NODATA
         for day in range(days):
             state = states[day][part]
             _index(state, ndvi[day][part], nir[day][part], swir[day][part], values)
-            for pixel in range(len(rank)):
+            for pixel in range(len(own)):
                 value = values[pixel]
-                value = value if _rank(state[pixel]) == rank[pixel] else np.int16(NODATA)
+                value = value if state[pixel] == own[pixel] else np.int16(NODATA)
                 number[pixel] += value != NODATA
                 top[pixel] = max(top[pixel], value)
                 counted[pixel] = value if value != NODATA else 0
-            for pixel in range(len(rank)):
+            for pixel in range(len(own)):
                 total[pixel] += counted[pixel]
                 square[pixel] += np.int32(counted[pixel] * counted[pixel])
 
