@@ -8,11 +8,12 @@ import numpy as np
 
 from landstream.common.arrays import Array
 from landstream.common.jit import kernel
+from landstream.common.lanes import prefetch
 
-_BLOCK = 1024
+_BLOCK = 4096
 _STRIDE = _BLOCK + 32
 """Rows a power of two apart would compete for the same places in the cache."""
-_CROWD = 32
+_CROWD = 64
 """One vector pass over a block costs as much as this many single steps."""
 _MOST_GROUPS = 256
 _STEPS = 3
@@ -85,7 +86,9 @@ def average(features: Array, order: Array, nodes: Array, roots: Array, outcome: 
             for pixel in range(width):
                 row[pixel] = source[members[pixel]] + 32768
         sums[:] = 0
-        for root in roots:
+        for tree, root in enumerate(roots):
+            if tree + 2 < len(roots):
+                prefetch(nodes, roots[tree + 1], roots[tree + 2])
             for group in range(_in_crowds(block, nodes, root, groups[:width], places, sizes)):
                 is_inner[group] = nodes[places[group]] >> _CHILD != places[group]
             count = np.uint64(0)

@@ -10,11 +10,13 @@ import numpy as np
 
 from landstream.common.arrays import Array
 from landstream.common.jit import kernel
-from landstream.common.lanes import LANES, at_most, full, load, maximum, minimum, store
+from landstream.common.lanes import LANES, at_most, full, load, maximum, minimum, prefetch, store
 
 MOST_CANDIDATES = LANES
 _LOW, _HIGH, _CUT, _COUNT = range(4)
 """The rows of `limits`."""
+_AHEAD, _CACHED = 8, 256
+"""Rows are fetched this far ahead, in nodes too large for their rows to be in the cache still."""
 _RUN = 32_767
 """The most samples that an int16 lane can count."""
 
@@ -55,6 +57,8 @@ def _draw_cuts(rows: Array, samples: Array, hand: Array, state: Array, drawn: Ar
     """Copy the samples' features in `hand` to `drawn`, and draw a cut within the range of each."""
     for at in range(len(samples)):
         sample = samples[at]
+        if len(samples) > _CACHED and at + _AHEAD < len(samples):
+            prefetch(rows, samples[at + _AHEAD] * rows.shape[1], (samples[at + _AHEAD] + 1) * rows.shape[1])
         for lane in range(len(hand)):
             drawn[at, lane] = rows[sample, hand[lane]]
     low = high = load(drawn, 0, 0)

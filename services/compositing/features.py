@@ -58,7 +58,7 @@ def default_features(
     return features
 
 
-def _context_bands(bands: Sequence[str]) -> list[str]:
+def context_bands(bands: Sequence[str]) -> list[str]:
     preferred = [band for band in _CONTEXT_PREFERENCE if band in bands]
     return sorted(list(dict.fromkeys([*preferred, *bands]))[:_CONTEXT_BANDS], key=bands.index)
 
@@ -75,7 +75,7 @@ def feature_strips(
     images: dict[tuple[str, str], Array] = defaultdict(lambda: np.empty(padded.shape, np.int16))
     waiting: deque[tuple[Window, dict[str, Array], Array]] = deque()
     for strip, year in years:
-        own, around = strip.intersection(window), _context_bands(bands) if radii else []
+        own, around = strip.intersection(window), context_bands(bands) if radii else []
         inner = {}
         for band in bands if own.size else around:
             series = year.series(band, span).reshape(-1, *strip.shape)

@@ -3,7 +3,6 @@
 Running sums for a whole tile do not fit the cache, so several days are added to one block of pixels at a time.
 """
 
-
 import numpy as np
 
 from landstream.common.arrays import NODATA, Array

@@ -5,15 +5,16 @@ from itertools import pairwise
 
 import pyarrow as pa
 
+from landstream.common.arrays import NODATA, Array
 from landstream.common.dates import Calendar
 from landstream.common.grid import Window
 from landstream.common.job import Job
 from landstream.common.message import make_message, rasters_of
 from landstream.common.observations import observations
 from landstream.common.store import BATCH_ROWS
-from landstream.services.compositing.features import feature_strips
+from landstream.services.compositing.features import context_bands, feature_strips
 from landstream.services.compositing.series import YearOfSlots
-from landstream.services.compositing.slots import reduce_to_slots
+from landstream.services.compositing.slots import WHEN, reduce_to_slots, slot_column
 
 _STRIP_PIXELS = 32_768
 
@@ -30,8 +31,17 @@ class Compositing:
     ) -> Iterator[pa.Table]:
         """Features of `bands` over the slots in `span`, those that the reference years have, as a stream of strips."""
 
+        # The halo is most of what is decoded, and only some bands need it.
+        around = {slot_column(band, slot) for band in (*context_bands(bands), WHEN) for slot in range(slots)}
+        within = {slot_column(band, slot) for band in bands for slot in range(slots)} - around
+
+        def stored(year: int, strip: Window) -> dict[str, Array]:
+            own = [result.digest for result in job.results("slots", year) if result.key.tile == job.key.tile]
+            columns = job.rasters("slots", year, window=strip, columns=around)
+            return columns | job.store.mosaic(own, strip, NODATA, within) if within else columns
+
         def year(strip: Window) -> YearOfSlots:
-            own, before, after = (job.rasters("slots", job.key.year + offset, window=strip) for offset in (0, -1, 1))
+            own, before, after = (stored(job.key.year + offset, strip) for offset in (0, -1, 1))
             return YearOfSlots(own, before, after, slots, strip.size)
 
         years = ((strip, year(strip)) for strip in _strips(job.window, max(radii, default=0)))

@@ -103,5 +103,5 @@ def resample(
         bands = bands or [np.full(window.shape, fill) for fill in fills]
         for band, reduce, (values, valid) in zip(bands, reducers, samples, strict=True):
             values, valid = (values[0], valid[0]) if len(values) == 1 else reduce(values, valid)
-            np.copyto(band[block.within(window)], values, where=valid, casting="unsafe")
+            np.copyto(band[block.within(window)], values, where=True if valid.all() else valid, casting="unsafe")
     return bands

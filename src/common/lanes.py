@@ -150,6 +150,26 @@ def full(_: Any, value: Any) -> Any:
     return _Lanes(value)(value), generate
 
 
+@intrinsic
+def _fetch_line(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        # For reading, into the second cache, as data.
+        builder.call(fetch, [builder.inttoptr(arguments[0], cgutils.voidptr_t), word(0), word(2), word(1)])
+
+    return types.void(address), generate
+
+
+@kernel
+def prefetch(array: Array, start: int, stop: int) -> None:
+    """Hint that the items of a contiguous array from `start` to `stop`, counted flat, will soon be read."""
+    first = np.int64(array.ctypes.data)
+    for offset in range(np.int64(start) * array.itemsize, np.int64(stop) * array.itemsize, _CACHE_LINE):
+        _fetch_line(first + offset)
+
+
 def _binary(on_floats: Callable[..., Any], on_integers: Callable[..., Any] | None) -> Callable[..., Any]:
     @intrinsic
     def apply(_: Any, first: Any, second: Any) -> Any:

@@ -136,15 +136,14 @@ def _cut(reader: pa.ipc.RecordBatchFileReader, window: Window, columns: Collecti
     for row in range(0, shape[0] if types and window.size else 0, BATCH_ROWS):
         batch, height = reader.get_batch((top + row) // BATCH_ROWS), min(BATCH_ROWS, shape[0] - row)
         for name, cells in zip(types, batch.columns, strict=True):
-            is_split = isinstance(cells, pa.StructArray)
-            parts = [
-                from_arrow(part).reshape(-1, stored.width)[:height, cols]
-                for part in (cells.flatten() if is_split else [cells])
-            ]
-            if is_split:
-                deltas.join(parts[0], parts[1], arrays[name][row : row + height])
+            target = arrays[name][row : row + height]
+            if isinstance(cells, pa.StructArray):
+                # Slicing the children as Arrow arrays would take as long as decompressing them.
+                _, _, low, _, high = cells.buffers()
+                low, high = (np.ndarray((height, stored.width), np.uint8, plane)[:, cols] for plane in (low, high))
+                deltas.join(low, high, target)
             else:
-                arrays[name][row : row + height] = parts[0]
+                target[:] = from_arrow(cells).reshape(-1, stored.width)[:height, cols]
     if len(split):
         deltas.accumulate(split, BATCH_ROWS)
     return {name: values[rows.start - top :] for name, values in arrays.items()}

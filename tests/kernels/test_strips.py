@@ -21,7 +21,7 @@ from landstream.services.compositing.slots import TICKS, WHEN, slot_column
 from landstream.services.pixel_id.flags import buffer_clouds
 
 GRID = Grid("", (1, 0, 0, 0, -1, 0), 131, 520)
-BANDS = ["green", "nir"]
+BANDS = ["blue", "green", "nir", "red"]
 
 
 @pytest.mark.parametrize("radii", [(), (1, 5), (64,)])
