@@ -15,7 +15,7 @@ from landstream.common.blobs import Blobs, blobs_at
 from landstream.common.errors import StoreError
 from landstream.common.grid import Window
 from landstream.common.hashing import digest_bytes
-from landstream.common.message import metadata_of, window_of
+from landstream.common.message import from_arrow, metadata_of, rasters_of, to_arrow, window_of
 
 BATCH_ROWS = 64
 """Pixel rows in a record batch, so that a neighbour's halo is read without decompressing the whole tile."""
@@ -38,13 +38,12 @@ class Store:
 
     def write(self, table: pa.Table) -> str:
         """Store a table and return its digest. Writing it again changes nothing."""
-        batch_size = None
-        if "window" in metadata_of(table) and table.num_rows:
-            table, batch_size = _filtered(table), BATCH_ROWS * window_of(table).width
-        sink = io.BytesIO()
+        is_message = "window" in metadata_of(table) and table.num_rows > 0
+        schema, sink = _filtered(table.schema) if is_message else table.schema, io.BytesIO()
         options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
-        with pa.ipc.new_file(sink, table.schema, options=options) as writer:
-            writer.write_table(table.combine_chunks(), max_chunksize=batch_size)
+        with pa.ipc.new_file(sink, schema, options=options) as writer:
+            for batch in _batches(table, schema) if is_message else table.combine_chunks().to_batches():
+                writer.write_batch(batch)
         data = sink.getbuffer()
         digest = digest_bytes(data)
         name = blob_name(digest)
@@ -74,7 +73,7 @@ class Store:
             if any(field.type == _SPLIT for field in reader.schema):
                 arrays = _cut(reader, window_of(reader), columns)
                 return pa.table(
-                    {name: values.ravel() for name, values in arrays.items()}, metadata=reader.schema.metadata
+                    {name: to_arrow(values) for name, values in arrays.items()}, metadata=reader.schema.metadata
                 )
             table = reader.read_all()
         return table if columns is None else table.select([name for name in table.column_names if name in columns])
@@ -104,16 +103,20 @@ class Store:
         return arrays
 
 
-def _filtered(message: pa.Table) -> pa.Table:
-    shape = window_of(message).shape
+def _filtered(schema: pa.Schema) -> pa.Schema:
+    fields = [field.with_type(_SPLIT) if field.type == pa.int16() else field for field in schema]
+    return pa.schema(fields, schema.metadata)
 
-    def stored(cells: pa.ChunkedArray) -> pa.Array:
-        if cells.type != pa.int16():
-            return cells
-        planes = deltas.encode(cells.to_numpy().reshape(shape), BATCH_ROWS)
-        return pa.StructArray.from_arrays(planes, fields=list(_SPLIT))
 
-    return pa.table(list(map(stored, message.columns)), message.column_names, metadata=message.schema.metadata)
+def _batches(message: pa.Table, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    def stored(rows: Array) -> pa.Array:
+        if rows.dtype != np.int16:
+            return to_arrow(rows)
+        return pa.Array.from_buffers(_SPLIT, rows.size, [None], children=list(map(to_arrow, deltas.encode(rows))))
+
+    images = rasters_of(message).values()
+    for row in range(0, window_of(message).height, BATCH_ROWS):
+        yield pa.record_batch([stored(image[row : row + BATCH_ROWS]) for image in images], schema=schema)
 
 
 def _cut(reader: pa.ipc.RecordBatchFileReader, window: Window, columns: Collection[str] | None) -> dict[str, Array]:
@@ -133,15 +136,14 @@ def _cut(reader: pa.ipc.RecordBatchFileReader, window: Window, columns: Collecti
     for row in range(0, shape[0] if types and window.size else 0, BATCH_ROWS):
         batch, height = reader.get_batch((top + row) // BATCH_ROWS), min(BATCH_ROWS, shape[0] - row)
         for name, cells in zip(types, batch.columns, strict=True):
-            is_split = isinstance(cells, pa.StructArray)
-            parts = [
-                part.to_numpy(zero_copy_only=False).reshape(-1, stored.width)[:height, cols]
-                for part in (cells.flatten() if is_split else [cells])
-            ]
-            if is_split:
-                deltas.join(parts[0], parts[1], arrays[name][row : row + height])
+            target = arrays[name][row : row + height]
+            if isinstance(cells, pa.StructArray):
+                # Slicing the children as Arrow arrays would take as long as decompressing them.
+                _, _, low, _, high = cells.buffers()
+                low, high = (np.ndarray((height, stored.width), np.uint8, plane)[:, cols] for plane in (low, high))
+                deltas.join(low, high, target)
             else:
-                arrays[name][row : row + height] = parts[0]
+                target[:] = from_arrow(cells).reshape(-1, stored.width)[:height, cols]
     if len(split):
         deltas.accumulate(split, BATCH_ROWS)
     return {name: values[rows.start - top :] for name, values in arrays.items()}
