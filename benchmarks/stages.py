@@ -18,9 +18,9 @@ from landstream import Project
 from landstream.actors.host import ServiceHost
 from landstream.common.config import Folder
 from landstream.common.job import Task
+from landstream.common.maps import Maps
 from landstream.services.compositing.service import Compositing
 from landstream.services.products.export import export
-from landstream.services.products.maps import Maps
 
 SIDE, YEAR = 1024, 2020
 _FEATURES, _REST = "features, for the samples and for the map", "planning and the ledger"

@@ -75,6 +75,7 @@ class Labels:
         assert found is not None
         self._maps = list(zip(maps, found.codes, strict=True))
         self.legend = found.legend
+        self.warnings = (*(self.series.warnings if self.series else ()), *found.warnings)
         self.years = tuple(sorted({year for years in found.years[: len(settings.references)] for year in years}))
         """Empty if the reference is of labelled series."""
         self.first_years = found.years[0] if maps else ()

@@ -11,6 +11,7 @@ from rasterio.session import DummySession
 
 from landstream.common.errors import TransientError
 from landstream.common.settings.sources import is_url
+from landstream.services.ingest.gdal_files import check_dataset
 from landstream.services.ingest.geotiff import GeoTiff
 from landstream.services.ingest.rasters import UnreadableError
 
@@ -46,6 +47,7 @@ def open_remote(url: str, crs: str | None, coarsest: bool = False) -> Iterator[G
             with rasterio.open(f"/vsicurl/{url}", driver="GTiff") as dataset:
                 if dataset.tags(ns="OVERVIEWS"):
                     raise UnreadableError(f"its asset {shown} refers to another file")
+                check_dataset(dataset)
                 if coarsest and (levels := len(dataset.overviews(1))):
                     with rasterio.open(dataset.name, driver="GTiff", overview_level=levels - 1) as overview:
                         yield GeoTiff(overview, crs)

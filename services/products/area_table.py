@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from landstream.common.catalogue import MapLayer, YearStatus
+from landstream.common.maps import Maps
 from landstream.common.projection import cell_areas_m2
 from landstream.common.tables import as_text_cell
-from landstream.services.products.maps import Maps
 
 _BLOCK = 1024
 

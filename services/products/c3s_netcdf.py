@@ -10,9 +10,9 @@ import numpy as np
 
 from landstream.common.catalogue import MapLayer, YearStatus
 from landstream.common.lccs import is_lccs
+from landstream.common.maps import Maps
 from landstream.common.projection import is_geographic, lattice, pixel_metres, to_lonlat
 from landstream.services.products import cf, netcdf
-from landstream.services.products.maps import Maps
 
 _CHUNK = 2025
 # For each quality layer: its type, fill value, long name, the modifier of its standard name, and its largest value.

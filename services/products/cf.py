@@ -9,8 +9,8 @@ from pyproj import CRS
 from landstream.common.arrays import Array
 from landstream.common.catalogue import MapLayer
 from landstream.common.grid import Grid
+from landstream.common.maps import Maps
 from landstream.common.projection import is_geographic
-from landstream.services.products.maps import Maps
 
 GRID_MAPPING = "spatial_ref"
 

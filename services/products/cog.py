@@ -12,7 +12,7 @@ from rasterio.transform import Affine
 from landstream.common.arrays import Array
 from landstream.common.catalogue import MapLayer, YearStatus
 from landstream.common.grid import Grid, Window
-from landstream.services.products.maps import Maps
+from landstream.common.maps import Maps
 
 _BLOCK = 512
 

@@ -10,8 +10,8 @@ from xarray.core import indexing
 from landstream.common.arrays import Array
 from landstream.common.catalogue import MapLayer
 from landstream.common.grid import Window
+from landstream.common.maps import Maps
 from landstream.services.products import cf
-from landstream.services.products.maps import Maps
 
 
 class _LazyLayer(BackendArray):

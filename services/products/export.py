@@ -8,7 +8,7 @@ from pathlib import Path
 from landstream.common.alerts import ALERT_DATE
 from landstream.common.errors import ConfigError, LandstreamError
 from landstream.common.files import atomic_path
-from landstream.services.products.maps import Maps
+from landstream.common.maps import Maps
 
 _WRITERS = {
     ".tif": ("cog", "write_cog"),

@@ -11,11 +11,11 @@ import numpy as np
 
 from landstream.common.catalogue import MapLayer, YearStatus
 from landstream.common.grid import Grid
+from landstream.common.maps import Maps
 from landstream.common.projection import is_geographic, lattice, pixel_metres, to_lonlat
 from landstream.services.products import cf, cog, netcdf
 from landstream.services.products.export import output_file
 from landstream.services.products.inspire import write_inspire
-from landstream.services.products.maps import Maps
 
 _LAYERS = {
     "LCCS": ("class", "Land Cover Classification"),

@@ -13,8 +13,8 @@ import numpy as np
 from landstream.common.catalogue import MapLayer, YearStatus
 from landstream.common.grid import Grid
 from landstream.common.hdf5 import HDF5_LOCK
+from landstream.common.maps import Maps
 from landstream.services.products import cf
-from landstream.services.products.maps import Maps
 
 _EPOCH = datetime(1970, 1, 1)
 _CHUNK = 512

@@ -18,8 +18,8 @@ from skimage.measure import label
 from landstream.common.arrays import Array
 from landstream.common.catalogue import MapLayer, YearStatus
 from landstream.common.grid import Grid, Window
+from landstream.common.maps import Maps
 from landstream.common.projection import cell_areas_m2, to_lonlat
-from landstream.services.products.maps import Maps
 
 _BLOCK = 1024
 _LONGEST_EDGE = 32

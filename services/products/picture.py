@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from landstream.common.alerts import ALERT_DATE
 from landstream.common.catalogue import MapLayer, YearStatus
-from landstream.services.products.maps import Maps, change_multiplier
+from landstream.common.maps import Maps, change_multiplier
 
 _LONGEST_SIDE = 2000
 _LEGEND_ROWS = 24

@@ -16,9 +16,9 @@ from landstream.common.catalogue import MapLayer, YearStatus
 from landstream.common.grid import Grid
 from landstream.common.labels import UNLABELLED
 from landstream.common.lccs import ChangeScheme, global_level, is_lccs
+from landstream.common.maps import Maps
 from landstream.common.projection import LONLAT, cell_areas_m2, footprint, locate
 from landstream.services.products.aggregation import target_grid
-from landstream.services.products.maps import Maps
 
 _LONGEST_SIDE = 1024
 _VERDICT_FIELDS = ("reviewer", "reviewed_pattern", "reference_type", "overall_quality", "error_type", "remarks")

@@ -10,6 +10,7 @@ from landstream.common.hashing import file_signature, fingerprint
 from landstream.common.ledger.files import FileKey
 from landstream.common.products import ARCHIVE_SUFFIXES, FOLDER_SUFFIXES, is_product_folder, signature_of
 from landstream.common.scenes import Feed, SceneFile, feeds_of
+from landstream.common.settings.sources import SEARCH_KEYS
 from landstream.common.versions import INGEST_VERSION, OPERATION_VERSIONS
 
 SCENE_SUFFIXES = {".tif", ".tiff", ".jp2", ".nc", ".nc4", ".hdf5", *FOLDER_SUFFIXES, *ARCHIVE_SUFFIXES}
@@ -136,7 +137,7 @@ def grid_settings(config: Config) -> str:
 
 def ingest_settings(config: Config, feed: Feed) -> str:
     """A fingerprint of all that decides how a feed's files are read. When it changes, they are read again."""
-    detection = feed.source.model_dump(exclude={"path", "name", "mask"}, exclude_defaults=True)
+    detection = feed.source.model_dump(exclude={"path", "name", "mask", *SEARCH_KEYS}, exclude_defaults=True)
     detection |= config.settings.atmosphere.model_dump(exclude_defaults=True)
     if feed.source.dem and (dem := config.folder.resolve(feed.source.dem)).is_file():
         detection["dem"] = dem.stat().st_size, dem.stat().st_mtime_ns

@@ -14,10 +14,10 @@ from landstream.common.dates import Calendar
 from landstream.common.errors import ConfigError
 from landstream.common.grid import Grid, Window
 from landstream.common.legend import built_in_legend, means_no_data, name_key
+from landstream.common.maps import Maps
 from landstream.services.ingest.label_maps import open_map
 from landstream.services.products import aggregation
 from landstream.services.products.bands import Band, write_bands
-from landstream.services.products.maps import Maps
 
 
 @dataclass(frozen=True)

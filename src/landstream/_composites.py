@@ -13,12 +13,12 @@ from landstream.common.errors import ConfigError
 from landstream.common.grid import Window
 from landstream.common.job import Call, Key, Task
 from landstream.common.ledger import open_ledger
+from landstream.common.maps import Maps
 from landstream.common.message import rasters_of
 from landstream.common.observations import UNCERTAINTY
 from landstream.common.seasons import SEASONS, WEEKS, season_period, week_period
 from landstream.services.compositing.seasonal import COUNT_COLUMNS
 from landstream.services.products.bands import Band, write_bands
-from landstream.services.products.maps import Maps
 
 
 def export_composite(folder: Folder, maps: Maps, year: int | str, name: str, path: Path) -> None:

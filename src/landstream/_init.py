@@ -18,6 +18,7 @@ from landstream.common.errors import ConfigError
 from landstream.common.grid import Grid
 from landstream.common.job import Call, Task
 from landstream.common.scenes import FLAG_ROLES, Layer
+from landstream.common.settings.sources import is_url
 from landstream.services.ingest.label_maps import VectorLabels, open_labels
 from landstream.services.ingest.scene_review import review
 from landstream.services.ingest.survey import survey_references
@@ -78,6 +79,8 @@ def init_project(directory: Path, request: Request) -> list[str]:
     folder = Folder(directory.expanduser().resolve())
     if folder.config.exists():
         raise ConfigError(f"{folder.config} exists already; edit it, or remove it first")
+    if is_url(request.scenes):
+        raise ConfigError(f"init looks at files only; for a STAC API, write {folder.config} as docs/stac.md shows")
     scenes, reference = _as_written(request.scenes, folder.root), _as_written(request.reference, folder.root)
     mask = request.mask and _as_written(request.mask, folder.root)
     written = {

@@ -13,9 +13,9 @@ from rasterio.warp import transform_geom
 
 from landstream import LandstreamError, Project
 from landstream.common.config import Folder
+from landstream.common.maps import Maps
 from landstream.common.store import Store
 from landstream.services.products.export import export
-from landstream.services.products.maps import Maps
 from support import RECIPES, TRANSFORM, UTM, configure, read_tif, write_tif
 
 DAYS = [datetime(year, 1, 5) + timedelta(20 * step) for year in (2019, 2020, 2021, 2022) for step in range(18)]

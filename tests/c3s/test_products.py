@@ -16,9 +16,9 @@ from landstream._aggregate import aggregate_map
 from landstream._composites import export_composite
 from landstream.common.config import Folder
 from landstream.common.grid import Grid
+from landstream.common.maps import Maps
 from landstream.common.projection import cell_areas_m2, to_lonlat
 from landstream.services.products.export import export
-from landstream.services.products.maps import Maps
 from landstream.services.products.review import fragmentation
 from support import DATA, cli, computed_in_last_run, configure, layers, read_tif, write_tif
 

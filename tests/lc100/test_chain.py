@@ -16,11 +16,11 @@ from landstream._validate import validate_fractions
 from landstream.common.arrays import NODATA
 from landstream.common.config import Folder
 from landstream.common.ledger import open_ledger
+from landstream.common.maps import Maps
 from landstream.common.settings.labels import LabelFile
 from landstream.common.states import State
 from landstream.services.classification.samples import Samples
 from landstream.services.products.export import export
-from landstream.services.products.maps import Maps
 from support import configure, layers, stored_observations, write_tif
 
 CLEAR = 248

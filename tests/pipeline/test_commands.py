@@ -12,9 +12,9 @@ from sklearn.metrics import accuracy_score, f1_score
 from landstream import Project
 from landstream._validate import validate
 from landstream.common.config import Folder
+from landstream.common.maps import Maps
 from landstream.common.settings.labels import LabelFile
 from landstream.services.products.export import export
-from landstream.services.products.maps import Maps
 from support import GRID, RECIPES, TRANSFORM, UTM, cli, read_tif, write_tif
 
 

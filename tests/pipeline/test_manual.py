@@ -1,7 +1,6 @@
 """The manual's commands, run as they are written."""
 
 import csv
-import os
 import re
 import shlex
 import subprocess
@@ -38,7 +37,8 @@ def label_from_the_map(sample, map_file):
 @pytest.mark.ray
 @pytest.mark.slow
 def test_the_tutorial(tmp_path):
-    blocks, folder, address = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S), tmp_path, []
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
+    folder, address = tmp_path, []
     with ExitStack() as stack:
         for language, block in blocks:
             if language == "python":
@@ -53,7 +53,7 @@ def test_the_tutorial(tmp_path):
                     cli(name, *rest, *address * (name in ("status", "client")), cwd=folder)
                 if name == "sample":
                     label_from_the_map(folder / "check.csv", folder / "map_2020.tif")
-    assert {"map.png", "areas.csv", "report.html", "alerts.geojson"} <= set(os.listdir(folder))
+    assert {"map.png", "areas.csv", "report.html", "alerts.geojson"} <= {path.name for path in folder.iterdir()}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

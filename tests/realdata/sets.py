@@ -6,10 +6,10 @@ import numpy as np
 
 from landstream._validate import validate
 from landstream.common.config import Folder
+from landstream.common.maps import Maps
 from landstream.common.settings.labels import LabelFile
 from landstream.services.products.accuracy import Confusion
 from landstream.services.products.export import export
-from landstream.services.products.maps import Maps
 from support import DATA, configure
 
 

@@ -8,8 +8,8 @@ import pytest
 import rasterio
 
 from landstream.common.config import Folder
+from landstream.common.maps import Maps
 from landstream.services.products.export import export
-from landstream.services.products.maps import Maps
 from realdata import sets
 from realdata.clearings import CUTS, YEARS, by_landstream, by_nrt, trial
 from support import DATA, read_tif

@@ -9,10 +9,10 @@ from landstream._evaluate import Request, evaluate
 from landstream._validate import validate_fractions
 from landstream.common.arrays import NODATA
 from landstream.common.config import Folder
+from landstream.common.maps import Maps
 from landstream.common.settings.labels import LabelFile
 from landstream.services.compositing import fusion
 from landstream.services.products.export import export
-from landstream.services.products.maps import Maps
 from realdata.sets import mato_grosso, slovenia
 from support import DATA, configure, write_tif
 

@@ -12,7 +12,7 @@ from rasterio.warp import transform_bounds
 from landstream import LandstreamError, Project
 from landstream.common.config import Folder
 from landstream.common.lonlat import lonlat_box
-from landstream.services.products.maps import Maps
+from landstream.common.maps import Maps
 from landstream.services.products.stac_catalogue import write_catalogue
 
 

@@ -47,5 +47,6 @@ UNFINISHED_SINCE = Fact("unfinished since", float)
 COMPANION_NEWS = Fact("companion news", tuple[datetime, datetime])
 """The period in which companions have come or gone, until its scenes have been read with them."""
 WARNINGS = Fact("warnings", tuple[str, ...])
+"""What in the reference will make the maps worse."""
 ERROR = Fact("error", str)
 """Why the last update stopped."""

@@ -35,7 +35,7 @@ class Source(Section):
     bands: list[str] | dict[str, str] | None = None
     scale: PositiveFloat | None = None
     offset: float | None = None
-    nodata: float | None = None
+    nodata: Annotated[float, Field(allow_inf_nan=True)] | None = None
     crs: str | None = None
     time: str | None = None
     time_format: str | None = None

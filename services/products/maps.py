@@ -1,5 +1,0 @@
-"""Moved."""
-
-from landstream.common.maps import Maps, change_multiplier
-
-__all__ = ["Maps", "change_multiplier"]
