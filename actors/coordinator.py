@@ -14,7 +14,6 @@ from landstream.actors.plans.inputs import Archive, Labels
 from landstream.actors.steps import Plan
 from landstream.common.catalogue import Catalogue, YearStatus
 from landstream.common.config import Config
-from landstream.common.discovery import configuration_stamp
 from landstream.common.errors import ConfigError, LandstreamError
 from landstream.common.files import exclusive
 from landstream.common.grid import Grid
@@ -23,6 +22,7 @@ from landstream.common.inbox import Delivery
 from landstream.common.ledger import Ledger, facts, open_ledger
 from landstream.common.ledger.ownership import claim_store
 from landstream.common.ledger.upkeep import Upkeep
+from landstream.common.stamps import configuration_stamp
 
 _ORPHAN_PATIENCE_S = 60
 
@@ -45,12 +45,15 @@ class Coordinator:
         with lock, open_ledger(folder.ledger, write=True) as ledger:
             database = ledger.database
             reporter = Reporter(ledger, (database.get(facts.RUN) or 0) + 1)
-            with database.transaction():
-                database.put(facts.RUN, reporter.run)
-                database.put(facts.UNFINISHED_SINCE, database.get(facts.UNFINISHED_SINCE) or time.time())
-                ledger.results.forget_old_work(reporter.run)
-                ledger.events.trim()
             try:
+                # Before anything is written, so that a full disk can get room.
+                claim_store(folder, database)
+                Upkeep(database, folder.store).collect()
+                with database.transaction():
+                    database.put(facts.RUN, reporter.run)
+                    _note_unfinished(ledger)
+                    ledger.results.forget_old_work(reporter.run)
+                    ledger.events.trim()
                 self._update(config, delivery, reporter)
             except LandstreamError as error:
                 with suppress(sqlite3.OperationalError):  # On a full disk, the first error is the one to tell.
@@ -60,9 +63,6 @@ class Coordinator:
 
     def _update(self, config: Config, delivery: Delivery, reporter: Reporter) -> None:
         ledger, calendar, stamp = reporter.ledger, config.settings.calendar, configuration_stamp(config)
-        claim_store(config.folder, ledger.database)
-        upkeep = Upkeep(ledger.database, config.folder.store)
-        upkeep.collect()
         intake = Intake(config, ledger, self._executor, reporter)
         arrivals = intake.probe(delivery)
         grid = intake.grid(arrivals)
@@ -86,8 +86,13 @@ class Coordinator:
         _publish(ledger, _catalogue(config, grid, labels, archive, plan), stamp)
 
 
+def _note_unfinished(ledger: Ledger) -> None:
+    ledger.database.put(facts.UNFINISHED_SINCE, ledger.database.get(facts.UNFINISHED_SINCE) or time.time())
+
+
 def _note_failure(ledger: Ledger, error: LandstreamError) -> None:
     with ledger.database.transaction():
+        _note_unfinished(ledger)
         ledger.database.put(facts.PROGRESS, None)
         if not isinstance(error, DrainedError) and ledger.database.get(facts.ERROR) != str(error):
             ledger.database.put(facts.ERROR, str(error))
@@ -96,7 +101,7 @@ def _note_failure(ledger: Ledger, error: LandstreamError) -> None:
 
 def _publish(ledger: Ledger, catalogue: Catalogue, stamp: str) -> None:
     database, steps = ledger.database, {layer.step for layer in catalogue.layers}
-    with database.transaction():
+    with database.durable_transaction():
         before = database.get(facts.CATALOGUE)
         changed = ledger.results.publish(steps, before is None or steps != {layer.step for layer in before.layers})
         database.put(facts.CATALOGUE, catalogue)

@@ -13,10 +13,11 @@ import socket
 import sys
 import tempfile
 import threading
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from landstream.common.errors import LandstreamError
 
@@ -102,6 +103,23 @@ def _write_token(home: Path) -> Path:
     return path
 
 
+def _started(attempts: int = 2, **options: Any) -> Any:
+    """Now and then a raylet fails to come up, and Ray then leaves the node's other processes running."""
+    import ray
+    from ray._private.node import Node
+
+    try:
+        return ray.init(**options)
+    except Exception as error:
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            if isinstance(node := frame.f_locals.get("self"), Node) and hasattr(node, "all_processes"):
+                node.kill_all_processes(check_alive=False, wait=True)
+        ray.shutdown()
+        if attempts == 1:
+            raise LandstreamError(f"Ray did not start ({error}); `run --inline` works without it") from error
+    return _started(attempts - 1, **options)
+
+
 @contextmanager
 def embedded_ray(
     state: Path, cpus: int, object_store_bytes: int, ports: tuple[int, int] | None = None
@@ -125,25 +143,22 @@ def embedded_ray(
         ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
         inherited = {"HOME": str(home), "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         try:
-            try:
-                with _environment(inherited), keeping_signals():
-                    context = ray.init(
-                        address="local",
-                        num_cpus=cpus,
-                        num_gpus=0,
-                        namespace="landstream",
-                        object_store_memory=object_store_bytes,
-                        object_spilling_directory=str(home / "spill"),
-                        include_dashboard=bool(ports),
-                        dashboard_host="127.0.0.1",
-                        dashboard_port=dashboard,
-                        _metrics_export_port=metrics,
-                        logging_level=logging.ERROR,
-                        log_to_driver=False,
-                        _temp_dir=str(scratch),
-                    )
-            except Exception as error:
-                raise LandstreamError(f"Ray did not start ({error}); `run --inline` works without it") from error
+            with _environment(inherited), keeping_signals():
+                context = _started(
+                    address="local",
+                    num_cpus=cpus,
+                    num_gpus=0,
+                    namespace="landstream",
+                    object_store_memory=object_store_bytes,
+                    object_spilling_directory=str(home / "spill"),
+                    include_dashboard=bool(ports),
+                    dashboard_host="127.0.0.1",
+                    dashboard_port=dashboard,
+                    _metrics_export_port=metrics,
+                    logging_level=logging.ERROR,
+                    log_to_driver=False,
+                    _temp_dir=str(scratch),
+                )
             addresses = f"http://{context.dashboard_url}", f"http://127.0.0.1:{metrics}/metrics"
             yield Monitoring(*addresses, _write_token(home)) if ports else None
         finally:

@@ -8,7 +8,7 @@ from itertools import groupby
 from landstream.actors import swaths
 from landstream.actors.execution import Executor, Reporter, ask
 from landstream.actors.host import Failure
-from landstream.common import discovery
+from landstream.common import stamps
 from landstream.common.config import Config, recipe_defaults
 from landstream.common.discovery import key_of
 from landstream.common.errors import ConfigError, SceneError, TransientError
@@ -48,8 +48,8 @@ class Intake:
     def __init__(self, config: Config, ledger: Ledger, executor: Executor, reporter: Reporter) -> None:
         self._config, self._ledger, self._executor, self._reporter = config, ledger, executor, reporter
         self._feeds = {feed.name: feed for feed in feeds_of(config.settings.source)}
-        self._settings = {name: discovery.ingest_settings(config, feed) for name, feed in self._feeds.items()}
-        self._grid_settings = discovery.grid_settings(config)
+        self._settings = {name: stamps.ingest_settings(config, feed) for name, feed in self._feeds.items()}
+        self._grid_settings = stamps.grid_settings(config)
         pinned = ledger.database.get(facts.GRID)
         self._grid = pinned.grid if pinned and pinned.settings == self._grid_settings else None
         self._is_regridding = pinned is not None and self._grid is None
@@ -78,7 +78,7 @@ class Intake:
         return sorted(arrivals, key=lambda arrival: (arrival.layers[0].time, arrival.file.name))
 
     def _is_as_read(self, file: SceneFile, record: FileRecord | None) -> bool:
-        return record is not None and record[:2] == (file.signature, self._settings[file.feed.name])
+        return record is not None and record.is_of(file.signature, self._settings[file.feed.name])
 
     def _announce(self, pairing: Pairing | None) -> None:
         if pairing:
@@ -221,7 +221,7 @@ class Intake:
 
     def _finish(self, arrival: Arrival) -> None:
         file = arrival.file
-        with self._ledger.database.transaction():
+        with self._ledger.database.durable_transaction():
             self._reporter.advance()
             # A file that changed while it was read is taken up again by the next update.
             if not arrival.failed and (not file.path.exists() or signature_of(file.path) == file.signature):

@@ -16,7 +16,6 @@ from rasterio.transform import Affine
 from landstream.common.arrays import Array
 from landstream.common.blocks import mean, mode
 from landstream.common.dates import Calendar
-from landstream.common.discovery import parts_of
 from landstream.common.errors import ConfigError, suggestion
 from landstream.common.grid import Grid, Window
 from landstream.common.hashing import file_signature
@@ -24,6 +23,7 @@ from landstream.common.labels import UNLABELLED
 from landstream.common.legend import MAX_CODE, Label, means_no_data
 from landstream.common.projection import footprint
 from landstream.common.settings.labels import LabelFile, MaskFile, PercentFile
+from landstream.common.stamps import parts_of
 from landstream.common.tables import column_key
 from landstream.services.ingest.placement import in_pixels, seems_swapped
 from landstream.services.ingest.rasters import RASTER_SUFFIXES, Raster, UnreadableError, open_raster

@@ -11,13 +11,13 @@ import pyarrow as pa
 
 from landstream.common.arrays import SCALE
 from landstream.common.dates import Calendar
-from landstream.common.errors import ConfigError, LandstreamError, SceneError
+from landstream.common.errors import ConfigError, LandstreamError, SceneError, TransientError
 from landstream.common.grid import Grid
 from landstream.common.job import Job
 from landstream.common.labels import Codes, ReferenceSurvey
 from landstream.common.message import make_message
 from landstream.common.pairing import Companion
-from landstream.common.products import ARCHIVE_SUFFIXES
+from landstream.common.products import ARCHIVE_SUFFIXES, IncompleteError, digest_of, signature_of
 from landstream.common.scenes import STATE, Cut, Feed, Layer, Piece, Probe
 from landstream.common.series import SeriesSurvey
 from landstream.common.settings.grid import GridSettings
@@ -32,21 +32,30 @@ from landstream.services.ingest.references import burn_timeless, merged_referenc
 
 
 @contextmanager
-def _blamed_on_the_scene() -> Iterator[None]:
+def _blamed_on_the_scene(path: Path) -> Iterator[None]:
     """Libraries fail in every way on odd files, and no one file may stop the others."""
     try:
         yield
-    except (LandstreamError, MemoryError):
-        raise
-    except UnreadableError as error:
-        raise SceneError(str(error)) from None
     except Exception as error:
+        if isinstance(error, LandstreamError | MemoryError) and type(error) not in (SceneError, IncompleteError):
+            raise
+        try:
+            # GDAL and HDF5 report a mount that fails as a damaged file. An incomplete one may be large, and growing.
+            (signature_of if isinstance(error, IncompleteError) else digest_of)(path)
+        except OSError as failure:
+            raise TransientError(f"it cannot be read just now ({failure.strerror or failure})") from None
+        if isinstance(error, SceneError):
+            raise
+        if isinstance(error, UnicodeEncodeError):
+            raise SceneError("its path is not in UTF-8; rename it") from None
+        if isinstance(error, UnreadableError):
+            raise SceneError(str(error)) from None
         raise SceneError(f"it cannot be read ({type(error).__name__}: {error})") from error
 
 
 class Ingest:
     def probe(self, job: Job, path: Path, feed: Feed, ingested_digest: str | None) -> Probe:
-        with _blamed_on_the_scene():
+        with _blamed_on_the_scene(path):
             try:
                 reader = reader_for(path, feed)
             except NoReaderError:
@@ -62,7 +71,7 @@ class Ingest:
         pieces = [(layer, window) for layer in cut.layers for window in windows]
         if dem := feed.source.dem:
             feed = replace(feed, source=feed.source.model_copy(update={"dem": str(job.folder.resolve(dem))}))
-        with _blamed_on_the_scene():
+        with _blamed_on_the_scene(path):
             reader = reader_for(path, feed)
             assert isinstance(reader, TileReader)
             bands = list(reader.cut(path, feed, cut.layers, job.grid, windows))
@@ -74,7 +83,7 @@ class Ingest:
         ]
 
     def read_swath(self, job: Job, path: Path, feed: Feed, companions: list[Companion], halo: int) -> Iterator[Block]:
-        with _blamed_on_the_scene():
+        with _blamed_on_the_scene(path):
             reader = reader_for(path, feed)
             assert isinstance(reader, SwathReader)
             yield from reader.blocks(path, companions, job.grid, halo)

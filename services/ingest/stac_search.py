@@ -31,6 +31,7 @@ class _Progress(BaseModel):
     """Written only after a poll that was whole, so that one which broke off is made good by the next."""
 
     search: str
+    bbox: list[float]
     listed: datetime
     """When the whole archive was last listed."""
     polled: datetime
@@ -69,9 +70,13 @@ def _now() -> datetime:
 
 def _poll(config: Config, feed: Feed, problems: list[str]) -> None:
     source, folder, now = feed.source, config.folder.resolve(feed.pattern), _now()
-    common = {"collections": source.collections, "bbox": source.bbox or _grid_bbox(config)}
-    search, record = fingerprint(source.search, common), folder / ".progress.json"
-    before = _progress(record, search, now)
+    record = folder / ".progress.json"
+    last = _progress(record)
+    bbox = list(source.bbox or _grid_bbox(config, last))
+    common = {"collections": source.collections, "bbox": bbox}
+    search = fingerprint(source.search, common)
+    # Without one, everything is listed.
+    before = last if last and last.search == search and last.polled <= now < last.listed + _FULL_LISTING else None
     newest = before.newest if before else None
     with closing(Api(source.path)) as api:
         if source.query and not api.takes_queries:
@@ -85,17 +90,15 @@ def _poll(config: Config, feed: Feed, problems: list[str]) -> None:
                 # Not every server can query by `updated`. The next full listing finds those items.
                 if not (is_optional and getattr(error, "status_code", None) in (400, 422)):
                     raise
-    progress = _Progress(search=search, listed=before.listed if before else now, polled=now, newest=newest)
+    progress = _Progress(search=search, bbox=bbox, listed=before.listed if before else now, polled=now, newest=newest)
     _write(record, progress.model_dump_json())
 
 
-def _progress(path: Path, search: str, now: datetime) -> _Progress | None:
-    """None if it is time to list everything."""
+def _progress(path: Path) -> _Progress | None:
     try:
-        found = _Progress.model_validate_json(path.read_bytes())
+        return _Progress.model_validate_json(path.read_bytes())
     except (FileNotFoundError, ValidationError):
         return None
-    return found if found.search == search and found.polled <= now < found.listed + _FULL_LISTING else None
 
 
 def _searches(source: Source, before: _Progress | None, takes_queries: bool) -> list[tuple[dict[str, Any], bool]]:
@@ -128,9 +131,11 @@ def _write(path: Path, text: str) -> None:
             temporary.write_bytes(text.encode())
 
 
-def _grid_bbox(config: Config) -> list[float]:
+def _grid_bbox(config: Config, last: _Progress | None) -> list[float]:
     """From the configuration and not the pinned grid, which may itself come from what a search found."""
     grid = config.settings.grid
+    if grid.like and last and not config.folder.resolve(grid.like).exists():
+        return last.bbox
     try:
         if grid.like:
             with open_raster(config.folder.resolve(grid.like)) as like:

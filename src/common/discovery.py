@@ -1,67 +1,80 @@
-"""Finding the files that the configuration names, and telling when they or it have changed."""
+"""Finding the files that the configuration names, and telling when they have changed."""
 
 import glob
 import os
+import re
 from collections.abc import Container, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from landstream.common.config import Config, Folder, recipe_defaults
-from landstream.common.hashing import file_signature, fingerprint
+from landstream.common.config import Config, Folder
 from landstream.common.ledger.files import FileKey
 from landstream.common.products import ARCHIVE_SUFFIXES, FOLDER_SUFFIXES, is_product_folder, signature_of
 from landstream.common.scenes import Feed, SceneFile, feeds_of
-from landstream.common.settings.sources import SEARCH_KEYS
-from landstream.common.versions import INGEST_VERSION, OPERATION_VERSIONS
 
 SCENE_SUFFIXES = {".tif", ".tiff", ".jp2", ".nc", ".nc4", ".hdf5", *FOLDER_SUFFIXES, *ARCHIVE_SUFFIXES}
 _NEVER_SCENES = {".xml", ".ovr", ".msk", ".tfw", ".prj", ".json", ".md", ".txt", ".csv", ".toml", ".png", ".jpg", ".db"}
 _UNFINISHED = {".part", ".partial", ".tmp", ".crdownload", ".filepart"}
-_SHAPEFILE_PARTS = (".dbf", ".prj", ".cpg")
 
 
-def _walk(folder: str, known: Container[str], above: tuple[Path, ...] = ()) -> Iterator[str]:
-    """Any other error than these is raised: a mount that fails must not pass for an empty folder."""
-    try:
-        with os.scandir(folder) as listing:
-            entries = list(listing)
-    except (FileNotFoundError, NotADirectoryError, PermissionError):
-        return
-    above = (*above, Path(folder).resolve())
-    for entry in entries:
-        if entry.path in known or not entry.is_dir() or is_product_folder(Path(entry.path)):
-            yield entry.path
-        # A link to a folder above would be followed for ever.
-        elif entry.name[0] != "." and not any(each.is_relative_to(Path(entry.path).resolve()) for each in above):
-            yield from _walk(entry.path, known, above)
+@dataclass
+class Listing:
+    """One pass over the sources. Paths are text here, so that a large archive is listed fast."""
+
+    matches: dict[str, set[str]] = field(default_factory=dict)
+    """By feed."""
+    forbidden: set[str] = field(default_factory=set)
+    """The subfolders that may not be read."""
+
+    def add(self, folder: Folder, feed: Feed, known: Container[str]) -> None:
+        """The paths `known` from before are not examined."""
+        target = folder.resolve(feed.pattern)
+        if target.is_file():
+            self.matches[feed.name] = {str(target)}
+            return
+        matches = [str(target)]
+        _check_listable(target)
+        if not target.is_dir():
+            written = os.path.expanduser(feed.pattern.replace("\\", "/"))  # noqa: PTH111
+            names = glob.iglob(written, root_dir=folder.root, recursive=True)  # noqa: PTH207
+            matches = [os.path.normpath(os.path.join(folder.root, name)) for name in names]  # noqa: PTH118
+        found = {path for match in matches for path in self._scenes_at(match, known)}
+        any_suffix = feed.source.reader is not None
+        self.matches[feed.name] = {path for path in found if path in known or _may_be_scene(Path(path), any_suffix)}
+
+    def _scenes_at(self, match: str, known: Container[str]) -> Iterable[str]:
+        """A glob that reaches into a product folder means the product."""
+        if match in known:
+            return [match]
+        path = Path(match)
+        if product := next(filter(is_product_folder, [path, *path.parents]), None):
+            return [str(product)]
+        return self._walk(match, known) if path.is_dir() else [match]
+
+    def _walk(self, folder: str, known: Container[str], above: tuple[Path, ...] = ()) -> Iterator[str]:
+        try:
+            with os.scandir(folder) as listing:
+                entries = list(listing)
+        except (FileNotFoundError, NotADirectoryError):
+            return
+        except PermissionError:
+            self.forbidden |= set() if folder.endswith("lost+found") else {folder}
+            return
+        above = (*above, Path(folder).resolve())
+        for entry in entries:
+            if entry.path in known or not entry.is_dir() or is_product_folder(Path(entry.path)):
+                yield entry.path
+            # A link to a folder above would be followed for ever.
+            elif entry.name[0] != "." and not any(each.is_relative_to(Path(entry.path).resolve()) for each in above):
+                yield from self._walk(entry.path, known, above)
 
 
-def _scenes_at(match: str, known: Container[str]) -> Iterable[str]:
-    """A glob that reaches into a product folder means the product."""
-    if match in known:
-        return [match]
-    path = Path(match)
-    if product := next(filter(is_product_folder, [path, *path.parents]), None):
-        return [str(product)]
-    return _walk(match, known) if path.is_dir() else [match]
-
-
-def _matches(folder: Folder, pattern: str, any_suffix: bool, known: Container[str]) -> set[str]:
-    """Paths are text here, and those `known` from before are not examined, so that a large archive is listed fast."""
-    target = folder.resolve(pattern)
-    if target.is_file():
-        return {str(target)}
-    matches = [str(target)]
-    if not target.is_dir():
-        written = os.path.expanduser(pattern.replace("\\", "/"))  # noqa: PTH111
-        names = glob.iglob(written, root_dir=folder.root, recursive=True)  # noqa: PTH207
-        matches = [os.path.normpath(os.path.join(folder.root, name)) for name in names]  # noqa: PTH118
-    found = {path for match in matches for path in _scenes_at(match, known)}
-    return {path for path in found if path in known or _may_be_scene(Path(path), any_suffix)}
-
-
-def matching_files(folder: Folder, pattern: str, any_suffix: bool = False) -> list[Path]:
-    """The scene files and products of a file, a folder with its subfolders, or a glob."""
-    return sorted(map(Path, _matches(folder, pattern, any_suffix, ())))
+def _check_listable(pattern: Path) -> None:
+    """A mount that fails must not pass for an empty folder, and `glob` hides every error."""
+    root = next(path for path in (pattern, *pattern.parents) if not re.search(r"[*?[]", str(path)))
+    with suppress(FileNotFoundError, NotADirectoryError), os.scandir(root) as listing:
+        next(listing, None)
 
 
 def _may_be_scene(path: Path, any_suffix: bool) -> bool:
@@ -87,13 +100,19 @@ class Scanner:
         self._others = {str(self._folder.resolve(path)) for path in config.ancillary_files()}
         self._listed: dict[str, dict[str, FileKey]] = {feed.name: {} for feed in self._feeds}
         self.files: dict[FileKey, SceneFile] = {}
+        self.forbidden: list[str] = []
 
-    def relist(self) -> tuple[list[SceneFile], list[FileKey]]:
+    def survey(self) -> Listing:
+        """The slow half of `relist`, which changes nothing."""
+        listing = Listing()
+        for feed in self._feeds:
+            listing.add(self._folder, feed, self._listed[feed.name])
+        return listing
+
+    def relist(self, listing: Listing | None = None) -> tuple[list[SceneFile], list[FileKey]]:
         """The files that have appeared, and those that have gone."""
-        matches = {
-            feed.name: _matches(self._folder, feed.pattern, feed.source.reader is not None, self._listed[feed.name])
-            for feed in self._feeds
-        }
+        listing = listing or self.survey()
+        matches, self.forbidden = listing.matches, sorted(listing.forbidden)
         masks = set[str]().union(*(matches[feed.name] for feed in self._feeds if feed.masks))
         new, gone = [], []
         for feed in self._feeds:
@@ -128,32 +147,3 @@ def _signature(path: Path) -> str | None:
 def scan(config: Config) -> list[SceneFile]:
     """Every scene and mask file that is there now."""
     return Scanner(config).relist()[0]
-
-
-def grid_settings(config: Config) -> str:
-    """A fingerprint of all that decides the grid."""
-    return fingerprint(config.settings.grid, recipe_defaults(config.settings.recipe).get("grid", {}))
-
-
-def ingest_settings(config: Config, feed: Feed) -> str:
-    """A fingerprint of all that decides how a feed's files are read. When it changes, they are read again."""
-    detection = feed.source.model_dump(exclude={"path", "name", "mask", *SEARCH_KEYS}, exclude_defaults=True)
-    detection |= config.settings.atmosphere.model_dump(exclude_defaults=True)
-    if feed.source.dem and (dem := config.folder.resolve(feed.source.dem)).is_file():
-        detection["dem"] = dem.stat().st_size, dem.stat().st_mtime_ns
-    return fingerprint(detection, config.settings.pixel_id.cloud_buffer, INGEST_VERSION)
-
-
-def configuration_stamp(config: Config) -> str:
-    """Changes when anything but a scene calls for an update."""
-    parts = [part for name in config.ancillary_files() for part in parts_of(config.folder.resolve(name))]
-    settings = config.settings.model_dump(exclude={"runtime"})
-    return fingerprint(settings, config.folder.store_at, list(map(file_signature, parts)), OPERATION_VERSIONS)
-
-
-def parts_of(path: Path) -> list[Path]:
-    """A file with the companions that hold part of its content; nothing if it does not exist."""
-    if not path.is_file():
-        return []
-    companions = _SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else ()
-    return [path, *(path.with_suffix(suffix) for suffix in companions if path.with_suffix(suffix).is_file())]

@@ -29,3 +29,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     choices = sorted(known)
     close = difflib.get_close_matches(word.lower(), choices, n=1)
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
+
+
+def explained(error: Exception) -> str:
+    """The message of any error. An unforeseen one says little without its type."""
+    return str(error) if isinstance(error, LandstreamError | OSError) else repr(error)

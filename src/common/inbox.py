@@ -5,11 +5,12 @@ The sources are polled, since network mounts send no notifications.
 
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal
 
-from landstream.common import discovery
+from landstream.common import stamps
 from landstream.common.config import Config
 from landstream.common.discovery import Scanner, key_of
 from landstream.common.hashing import fingerprint
@@ -20,6 +21,9 @@ from landstream.common.scenes import SceneFile, feeds_of
 _LONGEST_HOLD_POLLS = 10
 _NEGLIGIBLE_S = 0.02
 _REST_FACTOR = 20
+_WAITING_DISCOUNT = 5
+_RECHECK_S = 0.15
+"""The longest that one look spends on old files. The next carries on from there."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,13 @@ class _Pace:
     def is_due(self) -> bool:
         return time.monotonic() >= self._due
 
-    def done(self, began: float) -> None:
-        cost = time.thread_time() - began
+    @contextmanager
+    def doing(self) -> Iterator[None]:
+        began = time.thread_time(), time.monotonic()
+        yield
+        worked, lasted = time.thread_time() - began[0], time.monotonic() - began[1]
+        # Waiting for a mount costs no core, so it earns less rest.
+        cost = max(worked, lasted / _WAITING_DISCOUNT)
         self._due = time.monotonic() + _REST_FACTOR * cost if cost > _NEGLIGIBLE_S else 0.0
 
 
@@ -65,7 +74,9 @@ class Inbox:
 
     def __init__(self, config: Config) -> None:
         self._lock = threading.RLock()
+        self._looking = threading.Lock()
         self._reading = ""
+        self._held_since: float | None = None
         self._bursts = 0
         self._is_backlogs_turn = False
         self._handed: frozenset[FileKey] = frozenset()
@@ -79,11 +90,9 @@ class Inbox:
 
     def follow(self, config: Config) -> None:
         """Adopt the configuration as it is now."""
-        settings = {feed.name: discovery.ingest_settings(config, feed) for feed in feeds_of(config.settings.source)}
-        reading = fingerprint(
-            settings, config.settings.source, config.ancillary_files(), discovery.grid_settings(config)
-        )
-        stamp = discovery.configuration_stamp(config)
+        settings = {feed.name: stamps.ingest_settings(config, feed) for feed in feeds_of(config.settings.source)}
+        reading = fingerprint(settings, config.settings.source, config.ancillary_files(), stamps.grid_settings(config))
+        stamp = stamps.configuration_stamp(config)
         with self._lock:
             self.config, self.stamp, self._settings = config, stamp, settings
             if reading != self._reading:
@@ -94,48 +103,87 @@ class Inbox:
         scanner = Scanner(self.config)
         scanner.relist()
         with open_ledger(self.config.folder.ledger) as ledger:
-            records, pinned = ledger.files.all(), ledger.database.get(facts.GRID)
-        is_regridding = pinned is not None and pinned.settings != discovery.grid_settings(self.config)
+            records, is_regridding = ledger.files.all(), self._is_regridding(ledger)
         self._scanner, self._listing, self._rechecking = scanner, _Pace(), _Pace()
+        self._unchecked: list[FileKey] = []
         self._presence = {key: not r.present for key, r in records.items() if r.present != (key in scanner.files)}
         self._waiting = {
             key: _Waiting(file, time.time())
             for key, file in scanner.files.items()
-            if is_regridding or not self._is_as_read(file, records.get(key))
+            if is_regridding or self._is_due(file, records.get(key))
         }
+        self._read_otherwise = [
+            key
+            for key, record in records.items()
+            if record.digest and key not in scanner.files and self._settings.get(key[0]) not in (None, record.settings)
+        ]
+
+    def _is_regridding(self, ledger: Ledger) -> bool:
+        pinned = ledger.database.get(facts.GRID)
+        return pinned is not None and pinned.settings != stamps.grid_settings(self.config)
 
     def _is_as_read(self, file: SceneFile, record: FileRecord | None) -> bool:
-        return record is not None and record[:2] == (file.signature, self._settings[file.feed.name])
+        return record is not None and record.is_of(file.signature, self._settings[file.feed.name])
+
+    def _is_due(self, file: SceneFile, record: FileRecord | None) -> bool:
+        is_back = record is not None and record.is_worth_retrying and not record.present
+        return is_back or not self._is_as_read(file, record)
 
     def look(self, insist: bool = False) -> None:
-        """Notice what has come, gone or changed. A file is settled once it has looked the same for a whole poll."""
-        with self._lock:
-            new, gone = list[SceneFile](), list[FileKey]()
+        """Notice what has come, gone or changed. A file is settled once it has looked the same for a whole poll.
+
+        While another thread's look is held up by a slow mount, the last one serves.
+        """
+        if not self._looking.acquire(timeout=-1 if insist else 1):
+            return
+        try:
+            scanner, listing = self._scanner, None
             if insist or self._listing.is_due():
-                began = time.thread_time()
-                new, gone = self._scanner.relist()
-                self._listing.done(began)
-            for key in gone:
-                self._waiting.pop(key, None)
-            self._presence |= dict.fromkeys(gone, False) | dict.fromkeys(map(key_of, new), True)
-            now = time.time()
-            if self._rechecking.is_due():
-                began = time.thread_time()
-                changed = self._scanner.changed(list(self._scanner.files))
-                self._rechecking.done(began)
-            else:
-                changed = self._scanner.changed(key for key, each in self._waiting.items() if not each.is_settled)
-            self._admit(new + changed)
-            for each in self._waiting.values():
-                each.is_settled |= abs(now - each.seen_at) >= self.config.settings.runtime.poll_seconds
+                with self._listing.doing():
+                    listing = scanner.survey()
+            with self._lock:
+                self._take_note(*(scanner.relist(listing) if listing and scanner is self._scanner else ([], [])))
+        finally:
+            self._looking.release()
+
+    def _take_note(self, new: list[SceneFile], gone: list[FileKey]) -> None:
+        for key in gone:
+            self._waiting.pop(key, None)
+        self._presence |= dict.fromkeys(gone, False) | dict.fromkeys(map(key_of, new), True)
+        now = time.time()
+        changed = self._scanner.changed(key for key, each in self._waiting.items() if not each.is_settled)
+        self._admit(new + changed + self._recheck())
+        for each in self._waiting.values():
+            each.is_settled |= abs(now - each.seen_at) >= self.config.settings.runtime.poll_seconds
+
+    def _recheck(self) -> list[SceneFile]:
+        """Files that were overwritten in place."""
+        changed: list[SceneFile] = []
+        if self._rechecking.is_due():
+            with self._rechecking.doing():
+                self._unchecked, until = self._unchecked or list(self._scanner.files), time.monotonic() + _RECHECK_S
+                while self._unchecked and time.monotonic() < until:
+                    changed += self._scanner.changed(filter(self.holds, [self._unchecked.pop()]))
+        return changed
 
     def _admit(self, files: Sequence[SceneFile]) -> None:
         if files:
             with open_ledger(self.config.folder.ledger) as ledger:
+                is_regridding = self._is_regridding(ledger)
                 for file in files:
                     self._waiting[key_of(file)] = _Waiting(file, time.time())
-                    if self._is_as_read(file, ledger.files.get(key_of(file))):
+                    if not (is_regridding or self._is_due(file, ledger.files.get(key_of(file)))):
                         del self._waiting[key_of(file)]
+
+    def remarks(self) -> list[str]:
+        """Warnings about the sources."""
+        found = [f"{folder}: it may not be read, so its scenes are left out" for folder in self._scanner.forbidden]
+        if gone := sorted(key[1] for key in self._read_otherwise if not self.holds(key)):
+            found.append(
+                f"{gone[0]}: this file{f' and {len(gone) - 1} more' * (len(gone) > 1)} cannot be read again as the "
+                "settings now ask, being gone; restore them, or withdraw them with `landstream forget`"
+            )
+        return [*found, *self.warnings]
 
     def files_named(self, name: str) -> list[SceneFile]:
         """One for each source that takes the file."""
@@ -182,14 +230,16 @@ class Inbox:
         self.roused.set()
         return bool(queued)
 
-    def retry_transient(self) -> int:
-        """Queue the files in quarantine whose cause may have passed. Returns how many there are."""
-        with self._lock, open_ledger(self.config.folder.ledger) as ledger:
+    def transient(self) -> set[FileKey]:
+        """The files in quarantine whose cause may have passed."""
+        with open_ledger(self.config.folder.ledger) as ledger:
             records = ledger.files.remarkable()
-            keys = [key for key, record in records.items() if record.is_worth_retrying and self.holds(key)]
-            for key in keys:
+        return {key for key, record in records.items() if record.is_worth_retrying and self.holds(key)}
+
+    def retry(self, keys: set[FileKey]) -> None:
+        with self._lock:
+            for key in filter(self.holds, sorted(keys)):
                 self._waiting.setdefault(key, _Waiting(self._scanner.files[key], time.time(), True))
-            return len(keys)
 
     def has_work(self, ledger: Ledger) -> bool:
         """Whether an update would do anything, if no file were waiting."""
@@ -208,12 +258,14 @@ class Inbox:
         with self._lock:
             fresh = [each for each in self._waiting.values() if not each.burst]
             settled = [each for each in fresh if each.is_settled]
-            hold = _LONGEST_HOLD_POLLS * self.config.settings.runtime.poll_seconds
-            if settled and (len(settled) == len(fresh) or time.time() - min(e.seen_at for e in settled) > hold):
+            if settled and (len(settled) == len(fresh) or self._is_overdue(min(each.seen_at for each in settled))):
                 self._bursts += 1
                 for each in settled:
                     each.burst = self._bursts
             return self._bursts
+
+    def _is_overdue(self, since: float) -> bool:
+        return time.time() - since > _LONGEST_HOLD_POLLS * self.config.settings.runtime.poll_seconds
 
     def next_delivery(self) -> Delivery | None:
         """The newest burst comes first, but takes turns with the oldest. The maps are rebuilt when a burst ends."""
@@ -221,10 +273,13 @@ class Inbox:
         with self._lock, open_ledger(self.config.folder.ledger) as ledger:
             ready = [each for each in self._waiting.values() if each.burst]
             if not ready:
-                is_due = not self._waiting and self.has_work(ledger)
-                return Delivery((), dict(self._presence), is_patient=True) if is_due else None
-            pinned = ledger.database.get(facts.GRID)
-            if pinned is None or pinned.settings != discovery.grid_settings(self.config):
+                # A file that keeps growing must not hold other work up for ever.
+                self._held_since = (self._held_since or time.time()) if self.has_work(ledger) else None
+                if self._held_since is None or (self._waiting and not self._is_overdue(self._held_since)):
+                    return None
+                return Delivery((), dict(self._presence), is_patient=True)
+            self._held_since = None
+            if ledger.database.get(facts.GRID) is None or self._is_regridding(ledger):
                 # The grid must cover every scene.
                 files = [each.file for each in ready]
                 self._handed = frozenset(map(key_of, files if len(files) <= batch else ()))
@@ -239,8 +294,8 @@ class Inbox:
     def settle(self, delivery: Delivery) -> bool:
         """Strike off what an update has dealt with. Returns whether that was anything."""
         with self._lock, open_ledger(self.config.folder.ledger) as ledger:
-            self._handed, pinned = frozenset(), ledger.database.get(facts.GRID)
-            if pinned is not None and pinned.settings != discovery.grid_settings(self.config):
+            self._handed = frozenset()
+            if self._is_regridding(ledger):
                 return False
             for key, is_present in delivery.presence.items():
                 record = ledger.files.get(key)

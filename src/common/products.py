@@ -29,7 +29,7 @@ def members_of(folder: Path) -> dict[str, Path]:
     return {path.relative_to(folder).as_posix(): path for path in files}
 
 
-def _sidecars_of(path: Path) -> list[Path]:
+def sidecars_of(path: Path) -> list[Path]:
     """The files beside a raster that GDAL takes its place, its scale or its mask from."""
     stem, suffix = os.path.splitext(path)  # noqa: PTH122
     if (world := _WORLD_FILES.get(suffix.lower())) is None:
@@ -43,11 +43,11 @@ def signature_of(path: Path) -> str:
     """Changes whenever the content of a file or a folder may have."""
     if path.is_dir():
         return fingerprint({name: file_signature(member) for name, member in members_of(path).items()})
-    return file_signature(path) + "".join(f"+{fingerprint(file_signature(each))}" for each in _sidecars_of(path))
+    return file_signature(path) + "".join(f"+{fingerprint(file_signature(each))}" for each in sidecars_of(path))
 
 
 def digest_of(path: Path) -> str:
     if path.is_dir():
         return fingerprint({name: digest_file(member) for name, member in members_of(path).items()})
-    digests = [digest_file(each) for each in (path, *_sidecars_of(path))]
+    digests = [digest_file(each) for each in (path, *sidecars_of(path))]
     return fingerprint(digests) if digests[1:] else digests[0]

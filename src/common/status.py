@@ -2,12 +2,15 @@
 
 import time
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from landstream.common.catalogue import YearStatus
 from landstream.common.inbox import Inbox
-from landstream.common.ledger import facts, open_ledger
+from landstream.common.ledger import Ledger, facts, open_ledger
+
+_HALF_A_PERIOD = timedelta(190)
+"""A composite of a whole year is dated at its middle."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,13 @@ def seconds_since(*moments: float | None) -> float:
     return round(now - min([now, *(moment for moment in moments if moment is not None)]), 3)
 
 
+def _misdated(ledger: Ledger) -> list[str]:
+    return [
+        f"{name}: it is dated in the future; if that is wrong, rename it, or withdraw it with `landstream forget`"
+        for name in ledger.scenes.latest_file(datetime.now() + _HALF_A_PERIOD)
+    ]
+
+
 def read_status(inbox: Inbox) -> Status:
     trouble = inbox.trouble
     try:
@@ -112,7 +122,7 @@ def read_status(inbox: Inbox) -> Status:
             model_version=catalogue.model_version if catalogue else None,
             error=trouble or get(facts.ERROR),
             outcomes=tuple(sorted(outcomes.items())),
-            warnings=(*(get(facts.WARNINGS) or ()), *inbox.warnings),
+            warnings=(*(get(facts.WARNINGS) or ()), *inbox.remarks(), *_misdated(ledger)),
             lag_seconds=seconds_since(unread_since, get(facts.UNFINISHED_SINCE)),
             activity=f"{progress.stage}: {progress.done} of {progress.total}" if progress else None,
             last_event_id=event.id if event else 0,

@@ -158,7 +158,10 @@ def export(
     output: Annotated[
         Path,
         typer.Option(
-            "--output", "-o", metavar="FILE", help="A .tif (COG), .nc (CF), .png, .csv (areas) or .gpkg (review grid)."
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .tif (COG), .nc (CF), .png, .csv (areas), .gpkg (review) or .geojson (alerts).",
         ),
     ],
     layer: Annotated[
@@ -225,8 +228,19 @@ def verify(directory: Directory, inline: Inline = False) -> None:
     print(f"Checked {found.checked} tiles: {found.damaged} damaged, and {found.unused} unused files removed.")
     if found.lost:
         raise LandstreamError(
-            f"the stored tiles of these scenes are damaged, and their files are gone: {', '.join(found.lost)}"
+            f"the stored tiles of these scenes are damaged, and their files are gone: {', '.join(found.lost)}. "
+            "Restore them, or withdraw them with `landstream forget`"
         )
+
+
+@app.command()
+def forget(
+    directory: Directory, paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="They need not exist.")]
+) -> None:
+    """Withdraw scenes or masks. The next run does without them, or reads them anew if they are still there."""
+    from landstream._forget import forget_scenes
+
+    print("\n".join(f"{name}: forgotten" for name in forget_scenes(directory, paths)))
 
 
 def _drain_on_signals() -> None:

@@ -1,6 +1,7 @@
 """The server's log: one line for each thing that happens, as text or as JSON, on standard error."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -8,7 +9,9 @@ from landstream._console import say
 from landstream.common.config import Folder
 from landstream.common.ledger import open_ledger
 
-_LEVELS = {"scene_quarantined": "warning", "source_unreachable": "warning", "update_failed": "error"}
+_LEVELS = dict.fromkeys(("scene_quarantined", "source_unreachable", "chore_failed"), "warning") | {
+    "update_failed": "error"
+}
 
 
 @dataclass
@@ -22,7 +25,9 @@ class Log:
         fields = {"time": stamp, "level": _LEVELS.get(kind, "info"), "kind": kind, "subject": subject, "detail": detail}
         text = " ".join(filter(None, fields.values()))
         # A file's name must not be able to start a line of its own, or steer a terminal.
-        say(json.dumps(fields) if self.as_json else "".join(c if c.isprintable() else " " for c in text))
+        line = json.dumps(fields) if self.as_json else "".join(c if c.isprintable() else " " for c in text)
+        with suppress(OSError):  # The log may lie on the disk that is full.
+            say(line)
 
     def catch_up(self) -> None:
         """Write the ledger's events since the last call. Failures are written by the watcher, which sees them all."""

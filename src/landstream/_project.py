@@ -76,7 +76,7 @@ class Project:
         with sole_writer(self._folder):
             unreached = poll_catalogues(config)
             inbox = Inbox(config)
-            inbox.retry_transient()
+            inbox.retry(inbox.transient())
             with open_ledger(self._folder.ledger) as ledger:
                 if inbox.is_empty() and not inbox.has_work(ledger):
                     return RunReport(0, 0, {}, unreached)

@@ -3,7 +3,7 @@
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from landstream._log import Log
@@ -12,7 +12,7 @@ from landstream._watcher import Watcher
 from landstream.actors.engines import engine_for
 from landstream.actors.execution import DRAINING
 from landstream.common.config import Folder, load_config
-from landstream.common.errors import LandstreamError
+from landstream.common.errors import explained
 from landstream.common.inbox import Inbox
 from landstream.services.gateway.access import Access
 
@@ -32,13 +32,18 @@ class Options:
 
 
 @contextmanager
-def _repeating(chore: Callable[[], object], seconds: Callable[[], float]) -> Iterator[None]:
+def _repeating(chore: Callable[[], object], seconds: Callable[[], float], log: Log) -> Iterator[None]:
     stop = threading.Event()
 
     def repeat() -> None:
+        told = None
         while not stop.is_set():
-            with suppress(LandstreamError, OSError):  # The watcher meets the same trouble, and reports it.
+            try:
                 chore()
+            except Exception as error:  # The thread must outlive it.
+                if explained(error) != told:
+                    log.write("chore_failed", detail=explained(error))
+                told = explained(error)
             stop.wait(seconds())
 
     threading.Thread(target=repeat, daemon=True).start()
@@ -87,14 +92,18 @@ def serve(folder: Folder, options: Options) -> None:
                 engine.sample_metrics(inbox)
 
         def search() -> None:
-            before, inbox.warnings = inbox.warnings, poll_catalogues(inbox.config)
+            before = inbox.warnings
+            try:
+                inbox.warnings = poll_catalogues(inbox.config)
+            except Exception as error:
+                inbox.warnings = [explained(error)]
             for problem in sorted(set(inbox.warnings) - set(before)):
                 log.write("source_unreachable", detail=problem)
 
         watcher = Watcher(inbox, engine, log)
         log.write("started", str(folder.root))
-        searching = _repeating(search, lambda: inbox.config.settings.runtime.stac_poll_seconds)
-        with _repeating(chores, lambda: _CHORE_INTERVAL_S), searching:
+        searching = _repeating(search, lambda: inbox.config.settings.runtime.stac_poll_seconds, log)
+        with _repeating(chores, lambda: _CHORE_INTERVAL_S, log), searching:
             while not DRAINING.is_set():
                 if not watcher.poll():
                     _rest(inbox)

@@ -35,5 +35,9 @@ def verify_project(directory: Path, inline: bool) -> Findings:
         # With no record of any tile the ledger itself has been lost, and the tiles are all that is left.
         unused = upkeep.remove_strays(in_use) if in_use else 0
     if damaged:
-        Project(folder.root).run(inline=inline, progress=True)
+        try:
+            Project(folder.root).run(inline=inline, progress=True)
+        except StoreError:
+            if not lost:
+                raise
     return Findings(len(in_use), len(damaged), unused, lost)

@@ -6,8 +6,9 @@ from landstream._log import Log
 from landstream.actors.engines import Engine
 from landstream.actors.execution import DrainedError
 from landstream.common.config import load_config
-from landstream.common.errors import LandstreamError
+from landstream.common.errors import explained
 from landstream.common.inbox import Inbox
+from landstream.common.ledger.files import FileKey
 
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 5.0, 900.0
 
@@ -29,6 +30,7 @@ class Watcher:
         self._after_failure, self._between_retries = _BackOff(), _BackOff()
         self._stuck_on: tuple[str, int] | None = None
         self._told: str | None = None
+        self._transient: set[FileKey] = set()
 
     def poll(self) -> bool:
         """Do what is due. Returns whether that got anywhere, so that there may be more to do at once."""
@@ -45,23 +47,27 @@ class Watcher:
             return False
 
     def _tell(self, error: Exception) -> None:
-        self._inbox.trouble = str(error) if isinstance(error, LandstreamError | OSError) else repr(error)
+        self._inbox.trouble = explained(error)
         if self._inbox.trouble != self._told:
             self._log.write("update_failed", detail=self._inbox.trouble)
         self._told = self._inbox.trouble
 
     def _update_if_due(self) -> bool:
         inbox = self._inbox
-        if self._between_retries.is_over():
-            if inbox.retry_transient():
-                self._between_retries.lengthen()
-            else:
-                self._between_retries = _BackOff()
+        transient = inbox.transient()
+        if transient - self._transient:
+            self._between_retries = _BackOff()
+        self._transient = transient
+        if transient and self._between_retries.is_over():
+            inbox.retry(transient)
+            self._between_retries.lengthen()
         situation = (inbox.stamp, inbox.gather())
         if situation == self._stuck_on and not self._after_failure.is_over():
             return False
         delivery = inbox.next_delivery()
         if delivery is None:
+            if inbox.is_empty():  # What failed is no longer asked for.
+                self._stuck_on = inbox.trouble = self._told = None
             return False
         self._stuck_on = situation
         try:

@@ -2,11 +2,12 @@ import shutil
 
 import pytest
 
-from landstream.common.config import Folder
-from landstream.common.discovery import matching_files
+from landstream.common.config import Folder, load_config
+from landstream.common.discovery import scan
 from landstream.common.products import IncompleteError, digest_of, signature_of
 from landstream.services.ingest.containers import beside, open_container, parse_xml
 from landstream.services.ingest.rasters import UnreadableError
+from support import configure
 
 
 @pytest.fixture
@@ -28,7 +29,8 @@ def packed(product, kind):
 
 @pytest.mark.parametrize("pattern", ["scenes", "scenes/*", "scenes/**/*.nc", "scenes/one.SEN3"])
 def test_a_product_folder_is_one_scene(tmp_path, product, pattern):
-    assert matching_files(Folder(tmp_path), pattern) == [product]
+    configure(tmp_path, source=[{"path": pattern}], reference={"path": "labels.tif"})
+    assert [file.path for file in scan(load_config(Folder(tmp_path)))] == [product]
 
 
 def test_any_member_changes_signature_and_digest(product):

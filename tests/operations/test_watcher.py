@@ -1,6 +1,7 @@
 """What is read when. The clock is the test's own."""
 
 import errno
+import os
 import shutil
 from unittest.mock import Mock
 
@@ -8,11 +9,15 @@ import pytest
 
 from landstream import Project
 from landstream._log import Log
+from landstream._serve import _repeating
 from landstream._watcher import Watcher
 from landstream.actors.engines import engine_for
+from landstream.actors.intake import Intake
+from landstream.common import inbox as inbox_module
+from landstream.common.products import signature_of
 from landstream.common.status import read_status
 from operations.harness import events_of, inbox_of, work_done
-from support import assert_same_maps, layers
+from support import assert_same_maps, layers, wait_until
 
 
 @pytest.fixture
@@ -146,3 +151,109 @@ def test_a_mask_without_a_scene_is_named(world, tmp_path):
     shutil.copy(world.root / scene, tmp_path / scene)
     project.run(inline=True)
     assert project.status().outcomes == ()
+
+
+def test_scenes_that_return_during_a_change_of_grid_are_read_again(world, watch, tmp_path):
+    world.project(tmp_path, world.moments[:3]).run(inline=True)
+    poll, scene = watch(), tmp_path / world.files_of(world.moments[0])[0]
+    (tmp_path / "scenes").rename(tmp_path / "away")
+    world.project(tmp_path, [], grid={"like": world.root / "reference.tif", "tile": 20})
+    assert scene.name in [poll() for _ in range(3)][-1].error
+    (tmp_path / "away").rename(tmp_path / "scenes")
+    status = [poll(1000) for _ in range(4)][-1]
+    assert (status.scenes.done, status.up_to_date) == (3, True)
+
+
+@pytest.mark.parametrize("stage", ["probe", "ingest"])
+def test_a_mount_that_drops_during_a_read_is_not_the_scenes_fault(world, watch, tmp_path, monkeypatch, stage):
+    world.project(tmp_path, world.moments[:3]).run(inline=True)
+    world.deliver(tmp_path, world.moments[3:4])
+    poll, original = watch(), getattr(Intake, stage)
+
+    def unmounted(*arguments):
+        (tmp_path / "scenes").rename(tmp_path / "away")
+        found = original(*arguments)
+        (tmp_path / "away").rename(tmp_path / "scenes")
+        return found
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Intake, stage, unmounted)
+        assert "cannot be read just now" in poll().quarantine[0].cause
+    assert (poll().scenes.done, poll().quarantine) == (4, ())
+
+
+def test_a_scene_that_failed_and_went_away_is_tried_when_it_returns(world, tmp_path, monkeypatch):
+    project = world.project(tmp_path, world.moments[:3], source=[{"path": "scenes"}])
+    project.run(inline=True)
+    world.deliver(tmp_path, world.moments[3:4])
+    with monkeypatch.context() as patch:
+        patch.setattr("hashlib.file_digest", Mock(side_effect=OSError(errno.EIO, "Input/output error")))
+        project.run(inline=True)
+    (tmp_path / "scenes").rename(tmp_path / "away")
+    world.project(tmp_path, [], source=[{"path": "scenes"}], change={"change_rate": 0.04}).run(inline=True)
+    (tmp_path / "away").rename(tmp_path / "scenes")
+    assert (project.run(inline=True).ingested, project.status().scenes.done) == (1, 4)
+
+
+@pytest.mark.parametrize("pattern", ["scenes", "scenes/*.tif"])
+@pytest.mark.parametrize("code", [errno.ESTALE, errno.EACCES])
+def test_a_source_that_cannot_be_listed_is_not_taken_for_empty(world, tmp_path, monkeypatch, pattern, code):
+    world.project(tmp_path, world.moments[:1], source=[{"path": pattern}])
+    inbox = inbox_of(tmp_path)
+    monkeypatch.setattr("os.scandir", Mock(side_effect=OSError(code, "no listing")))
+    assert "no listing" in read_status(inbox).error
+
+
+def test_a_forbidden_subfolder_is_named(world, tmp_path, monkeypatch):
+    project, scandir = world.project(tmp_path, world.moments[:1]), os.scandir
+    (tmp_path / "scenes/private").mkdir()
+    forbidden = Mock(side_effect=PermissionError)
+    monkeypatch.setattr("os.scandir", lambda path: (forbidden if str(path).endswith("private") else scandir)(path))
+    assert project.status().warnings == (f"{tmp_path}/scenes/private: it may not be read, so its scenes are left out",)
+
+
+def test_a_slow_mount_is_rechecked_a_little_at_a_time(world, watch, tmp_path, monkeypatch):
+    world.project(tmp_path).run(inline=True)
+    inbox, checked = inbox_of(tmp_path), []
+
+    def slow(path):
+        checked.append(path)
+        inbox_module.time.now += 0.02
+        return signature_of(path)
+
+    monkeypatch.setattr("landstream.common.discovery.signature_of", slow)
+    inbox.look()
+    inbox.look()
+    assert len(checked) < 10
+    for _ in range(7):
+        inbox_module.time.now += 1
+        inbox.look()
+    assert len(set(checked)) == 2 * len(world.moments)
+
+
+def test_a_file_that_keeps_growing_does_not_hold_up_a_rebuild(world, watch, tmp_path):
+    world.project(tmp_path, world.moments[:3]).run(inline=True)
+    poll, before = watch(), work_done(tmp_path)["map"]
+    world.project(tmp_path, [], change={"change_rate": 0.04})
+    for size in range(1, 14):
+        (tmp_path / "scenes/big_20200101.tif").write_bytes(b"x" * size)
+        poll()
+    assert work_done(tmp_path)["map"] > before
+
+
+def test_an_error_goes_with_the_edit_that_caused_it(world, watch, tmp_path, monkeypatch):
+    world.project(tmp_path, world.moments[:3]).run(inline=True)
+    poll = watch()
+    monkeypatch.setattr("landstream.actors.coordinator.Coordinator.update", Mock(side_effect=OSError("refused")))
+    monkeypatch.setattr("landstream._log.say", Mock(side_effect=OSError(errno.ENOSPC, "the log is full too")))
+    world.project(tmp_path, [], change={"change_rate": 0.04})
+    assert poll().error == "refused"
+    world.project(tmp_path, [])
+    assert (poll().error, poll().up_to_date) == (None, True)
+
+
+def test_a_chore_that_fails_is_logged_once_and_goes_on():
+    chore, log = Mock(side_effect=ZeroDivisionError("odd")), Mock()
+    with _repeating(chore, lambda: 0.001, log):
+        wait_until(lambda: chore.call_count > 3)
+    log.write.assert_called_once_with("chore_failed", detail="ZeroDivisionError('odd')")

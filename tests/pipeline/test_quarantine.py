@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 from unittest.mock import Mock
 
@@ -8,7 +9,7 @@ from rasterio.transform import Affine
 
 from landstream import Project
 from landstream._demo.landscape import BANDS
-from support import UTM, assert_same_maps, cli, layers, write_tif
+from support import UTM, assert_same_maps, cli, layers, read_tif, write_tif
 
 SCENE = np.full((4, 40, 40), 1000, "uint16")
 
@@ -115,3 +116,35 @@ def test_a_sidecar_that_comes_late_takes_effect(world, tmp_path):
     assert project.run(inline=True).quarantined == 1
     (tmp_path / "scenes/20200301.tif.aux.xml").write_text(f"<PAMDataset><SRS>{UTM}</SRS></PAMDataset>")
     assert (project.run(inline=True).ingested, project.status().quarantine) == (1, ())
+
+
+def test_a_name_that_is_not_in_utf_8_is_told_its_cure(world, tmp_path):
+    project = world.project(tmp_path, world.moments[:3])
+    shutil.copy(
+        world.root / world.files_of(world.moments[3])[0], tmp_path / os.fsdecode(b"scenes/caf\xe9_20200712.tif")
+    )
+    project.run(inline=True)
+    assert [entry.cause for entry in project.status().quarantine] == ["its path is not in UTF-8; rename it"]
+
+
+def test_an_equal_mask_of_another_day_is_no_renaming(world, tmp_path):
+    project = world.project(tmp_path, world.moments[:3])
+    for moment in world.moments[3:5]:
+        scene, mask = world.files_of(moment)
+        world.deliver(tmp_path, [], [scene])
+        os.utime(write_tif(tmp_path / mask, np.zeros((40, 40), "uint8")), (1.7e9, 1.7e9))
+        project.run(inline=True)
+        for name in (scene, mask):
+            (tmp_path / name).unlink()
+    assert (project.status().scenes.done, project.status().up_to_date) == (5, True)
+
+
+def test_a_scene_that_lacks_a_band_still_adds_its_others(world, tmp_path):
+    project, (scene, _) = world.project(tmp_path / "some", world.moments[:6]), world.files_of(world.moments[2])
+    write_tif(tmp_path / "some" / scene, read_tif(world.root / scene)[1:], BANDS[1:], nodata=0)
+    whole = world.project(tmp_path / "all", world.moments[:6])
+    for each in (project, whole):
+        assert each.run(inline=True).quarantined == 0
+    found, expected = layers(project), layers(whole)
+    np.testing.assert_array_equal(found["observation_count"], expected["observation_count"])
+    assert (found["class"] == expected["class"]).mean() > 0.99

@@ -48,12 +48,41 @@ def test_ray_uses_loopback_only_with_no_help_from_the_environment(world, tmp_pat
     assert not list((tmp_path / "home").glob(".ray*"))
 
 
+def test_a_start_that_fails_is_cleared_up_and_made_again(tmp_path):
+    script = """
+import os, sys, pathlib, psutil
+from landstream.actors import embedded_ray as embedded
+os.environ.update(embedded._SETTINGS)
+import ray
+from ray._private.node import Node
+
+start = Node.start_ray_processes
+def fail_once(node):
+    Node.start_ray_processes = start
+    raise RuntimeError("no raylet")
+Node.start_ray_processes = fail_once
+
+with embedded.embedded_ray(pathlib.Path(sys.argv[1]), 1, 256 << 20):
+    assert ray.get(ray.remote(lambda: 7).remote()) == 7
+    assert [child.name() for child in psutil.Process().children()].count("gcs_server") == 1
+"""
+    subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
+
+
 @pytest.fixture(scope="module")
 def ray(tmp_path_factory):
     with embedded_ray(tmp_path_factory.mktemp("ray"), 2, 256 << 20):
         import ray
 
         yield ray
+
+
+def test_the_object_store_is_bounded_and_spills_into_the_project(ray):
+    from ray._private import ray_constants, worker
+
+    assert ray.cluster_resources()["object_store_memory"] == 256 << 20
+    assert worker.global_worker.node._ray_params.object_spilling_directory.endswith("/ray/spill")
+    assert not ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
 
 
 def test_the_maps_survive_the_death_of_each_kind_of_actor(ray, world, mapped, tmp_path):

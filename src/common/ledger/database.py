@@ -134,6 +134,16 @@ class Database:
             if self._connection.in_transaction:
                 self.execute("RELEASE change")
 
+    @contextmanager
+    def durable_transaction(self) -> Iterator[None]:
+        """An outermost one that survives a power cut, since others act on its events."""
+        self.execute("PRAGMA synchronous = FULL")
+        try:
+            with self.transaction():
+                yield
+        finally:
+            self.execute("PRAGMA synchronous = NORMAL")
+
     def get(self, fact: Fact[_T]) -> _T | None:
         rows = self.execute("SELECT value FROM facts WHERE name = ?", fact.name)
         kind: Any = fact.kind

@@ -10,7 +10,9 @@ from landstream.common.ledger.database import Database
 
 KEPT = 200_000
 
-Kind = Literal["scene_ingested", "scene_quarantined", "tile_updated", "maps_published", "update_failed"]
+Kind = Literal[
+    "scene_ingested", "scene_quarantined", "scene_forgotten", "tile_updated", "maps_published", "update_failed"
+]
 
 
 @dataclass(frozen=True)

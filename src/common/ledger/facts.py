@@ -31,6 +31,22 @@ class PinnedStore:
     """The project's mark, which the store carries too."""
 
 
+@dataclass(frozen=True)
+class Kept:
+    """What was found in some files, as JSON, with a fingerprint of how they looked."""
+
+    stamp: str
+    value: str
+
+
+def file_digest(path: str) -> Fact[Kept]:
+    return Fact(f"file {path}", Kept)
+
+
+def survey(name: str) -> Fact[Kept]:
+    return Fact(f"survey {name}", Kept)
+
+
 STORE = Fact("store", PinnedStore)
 GRID = Fact("grid", PinnedGrid)
 CATALOGUE = Fact("catalogue", Catalogue)

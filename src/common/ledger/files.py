@@ -31,6 +31,10 @@ class FileRecord(NamedTuple):
     pairing: Pairing | None = None
     present: bool = True
 
+    def is_of(self, signature: str, settings: str) -> bool:
+        """Whether the file was read as it looks now, and under these settings."""
+        return (self.signature, self.settings) == (signature, settings)
+
     @property
     def is_incomplete(self) -> bool:
         return (self.note or "").startswith(INCOMPLETE)

@@ -77,10 +77,27 @@ class Scenes:
         feed, days = file.feed.name, set[date]()
         query = "SELECT name FROM files WHERE feed = ? AND digest = ? AND signature LIKE ?"
         for (name,) in self._database.execute(query, feed, record.digest, record.signature.rsplit(":", 1)[0] + ":%"):
-            if not self._files.is_present((feed, name)):
+            if not (self._files.is_present((feed, name)) or self._masks_a_scene((feed, name))):
                 days |= self._remove("feed = ? AND name = ? AND content = ?", feed, name, record.content)
                 self._files.forget((feed, name))
         return days
+
+    def _masks_a_scene(self, key: FileKey) -> bool:
+        """Masks of clear days are all alike, so an equal one is no sign of a renaming."""
+        masked = self._database.execute("SELECT time FROM layers WHERE feed = ? AND name = ? AND is_mask", *key)
+        query = "SELECT 1 FROM layers WHERE time >= ? AND time < ? AND NOT is_mask LIMIT 1"
+        return any(self._database.execute(query, *_bounds(datetime.fromisoformat(time).date())) for (time,) in masked)
+
+    def forget(self, key: FileKey, feeds: Mapping[str, Feed]) -> None:
+        """Withdraw all that a file gave."""
+        with self._database.transaction():
+            self.reconcile(feeds, self._remove("feed = ? AND name = ?", *key))
+            self._files.forget(key)
+
+    def latest_file(self, after: datetime) -> list[str]:
+        """The latest file in use, if it is dated after a time."""
+        query = f"SELECT name FROM layers WHERE time > ? AND {USED} ORDER BY time DESC LIMIT 1"
+        return [name for (name,) in self._database.execute(query, after.isoformat())]
 
     def outlived(self, presence: Mapping[FileKey, bool]) -> list[int]:
         """The layers whose files have now gone, while a later file of the same acquisition and version has stayed."""
@@ -177,8 +194,8 @@ class Scenes:
         layers = (Observed(r[0], datetime.fromisoformat(r[1]), r[2], r[3], bool(r[4]), bool(r[5])) for r in rows)
         return list(dict.fromkeys(layers))
 
-    def first_time(self, start: datetime = datetime.min, end: datetime = datetime.max) -> datetime | None:
-        return self._extreme_time("ASC", start, end)
+    def first_time(self, start: datetime) -> datetime | None:
+        return self._extreme_time("ASC", start, datetime.max)
 
     def last_time(self, start: datetime = datetime.min, end: datetime = datetime.max) -> datetime | None:
         return self._extreme_time("DESC", start, end)

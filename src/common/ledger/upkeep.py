@@ -5,13 +5,17 @@ import time
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from pydantic import TypeAdapter
+
 from landstream.common.hashing import digest_bytes
 from landstream.common.ledger import facts
 from landstream.common.ledger.database import Database
+from landstream.common.series import SeriesSurvey
 from landstream.common.store import Store, blob_name
 
 GRACE_S = 3600
 """How long an export or an open dataset can go on reading superseded tiles."""
+_SERIES = facts.survey("series")
 _USERS = ("results", "observations", "published")
 _OURS = re.compile(r"[0-9a-f]{2}/([0-9a-f]{32}\.arrow|\.[0-9a-f]{32}\.partial)")
 
@@ -23,13 +27,9 @@ class Upkeep:
 
     def _surveyed(self) -> set[str]:
         """Labelled series are stored by their survey, which names their tables."""
-        rows = self.database.execute("SELECT value FROM facts WHERE name = 'survey series'")
-        return {
-            word
-            for (value,) in rows
-            for word in re.findall(r"\b[0-9a-f]{32}\b", value)
-            if self.store.blobs.size(blob_name(word)) is not None
-        }
+        kept = self.database.get(_SERIES)
+        survey = kept and TypeAdapter(SeriesSurvey).validate_json(kept.value)
+        return {survey.labels, *(each.digest for each in survey.observed)} if survey else set()
 
     def collect(self) -> None:
         """Delete the tables that lost their last use a while ago. It comes first in an update, to make room."""
@@ -67,7 +67,8 @@ class Upkeep:
         files: set[tuple[str, str]] = set()
         with self.database.transaction():
             self.database.put(facts.BUILT_FOR, None)
-            self.database.execute("DELETE FROM facts WHERE name = 'survey series'")
+            if self._surveyed().intersection(damaged):
+                self.database.put(_SERIES, None)
             for digest in damaged:
                 self.database.execute(
                     "UPDATE steps SET recipe = '' WHERE step IN (SELECT step FROM results WHERE digest = ?)", digest
