@@ -10,7 +10,8 @@ from landstream.actors.ancillary import Ancillary
 from landstream.actors.builder import Builder
 from landstream.actors.execution import Drainable, DrainedError, Executor, Reporter
 from landstream.actors.intake import Arrival, Intake
-from landstream.actors.plans.inputs import Archive, Labels
+from landstream.actors.plans.archive import Archive
+from landstream.actors.plans.labels import Labels
 from landstream.actors.steps import Plan
 from landstream.common.catalogue import Catalogue, YearStatus
 from landstream.common.config import Config

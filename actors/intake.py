@@ -20,8 +20,8 @@ from landstream.common.ledger import Ledger, facts
 from landstream.common.ledger.files import INCOMPLETE, TRANSIENT, FileKey, FileRecord
 from landstream.common.ledger.scenes import StoredLayer
 from landstream.common.pairing import Companion, Companions, Pairing
-from landstream.common.products import IncompleteError, signature_of
 from landstream.common.projection import footprint
+from landstream.common.scene_files import IncompleteError, signature_of
 from landstream.common.scenes import FLAG_ROLES, Cut, Layer, SceneFile, feeds_of
 
 _TASK_BYTES = 64 << 20

@@ -8,6 +8,7 @@ from landstream.common.catalogue import MapLayer
 from landstream.common.job import TIMELESS, Call
 from landstream.common.seasons import Period
 from landstream.common.series import SeriesSurvey
+from landstream.common.settings import Settings
 
 STRATA = "strata"
 """The step whose results say which strata each tile has. Without it, everything is stratum 0."""
@@ -65,6 +66,11 @@ class Plan:
     """The steps whose results make up the model's version."""
     final_after: Mapping[int, int]
     """For each map year, the last year whose scenes can change it."""
+
+
+def screened(settings: Settings, *calls: Call) -> tuple[Call, ...]:
+    """A chain that reads observations, after the temporal screen if that is on."""
+    return (Call("pixel_id.screen"), *calls) if settings.pixel_id.outlier_screen else calls
 
 
 def same_year(years: Iterable[int]) -> dict[int, tuple[int, ...]]:

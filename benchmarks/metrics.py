@@ -14,8 +14,9 @@ from benchmarks.rows import Row, require
 from benchmarks.series import year_of_slots
 from benchmarks.timing import timed
 from landstream.common.arrays import as_float, quantise
+from landstream.common.lc100 import STEPS
 from landstream.services.compositing import harmonics
-from landstream.services.compositing.fusion import STEPS, TIMES
+from landstream.services.compositing.gap_filling import TIMES
 from landstream.services.compositing.metrics import temporal_metrics
 
 

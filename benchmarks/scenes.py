@@ -16,6 +16,8 @@ from benchmarks.scratch import cached
 from landstream.common.arrays import Array
 from landstream.common.grid import Grid
 
+_SEED = 0
+
 
 def dates(first_year: int, years: int = 1, per_year: int = 36) -> list[datetime]:
     """The middle days of equal parts of each year. 365 gives daily scenes."""
@@ -76,11 +78,11 @@ class Scenes:
         return folder
 
 
-def simulated_scenes(grid: Grid, moments: Sequence[datetime], seed: int = 0) -> Scenes:
+def simulated_scenes(grid: Grid, moments: Sequence[datetime]) -> Scenes:
     """Four bands and a cloud mask for each moment. They are written once and kept."""
 
     def write(root: Path) -> None:
-        land, scenes = landscape.Landscape(grid.window.shape, seed), Scenes(root, grid, moments)
+        land, scenes = landscape.Landscape(grid.window.shape, _SEED), Scenes(root, grid, moments)
         write_geotiff(root / "reference.tif", grid, land.reference[None], ["class"], nodata=0)
         write_geotiff(root / "truth.tif", grid, land.truth[None], ["class"], nodata=0)
         for moment in moments:
@@ -88,6 +90,6 @@ def simulated_scenes(grid: Grid, moments: Sequence[datetime], seed: int = 0) -> 
             write_geotiff(scene, grid, reflectance, landscape.BANDS, nodata=0)
             write_geotiff(mask, grid, cloud[None].astype(np.uint8), ["cloud"])
 
-    recipe = repr((grid, list(moments), seed)).encode() + Path(landscape.__file__).read_bytes()
+    recipe = repr((grid, list(moments), _SEED)).encode() + Path(landscape.__file__).read_bytes()
     name = f"scenes-{grid.height}x{grid.width}x{len(moments)}-{hashlib.sha256(recipe).hexdigest()[:8]}"
     return Scenes(cached(name, write), grid, moments)

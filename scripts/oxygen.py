@@ -14,6 +14,7 @@ _ORIGIN, _UPPER_B, _LOWER_B, _UPPER_D, _LOWER_D = 13120.909, 1.39125, 1.43768, 5
 """In cm-1: the band's origin, and the rotational and centrifugal constants of its two states."""
 _BAND_STRENGTH = 2.24e-22
 """In cm for a molecule."""
+_LAYERS = 12
 _COLUMN = 4.50e24
 """Molecules over a square centimetre at sea level."""
 _SECOND_RADIATION_CONSTANT = 1.4388
@@ -37,10 +38,10 @@ def _lines(kelvin: float) -> tuple[Array, Array, Array]:
     return _ORIGIN + upper - lower, _BAND_STRENGTH * strengths / strengths.sum(), widths
 
 
-def vertical_depth(altitude_km: float, layers: int = 12) -> Array:
+def vertical_depth(altitude_km: float) -> Array:
     """By wavenumber, of the US Standard Atmosphere above an altitude."""
     depth, ground = np.zeros(len(_WAVENUMBERS)), pressure_ratio(np.array(1000 * altitude_km))
-    for pressure in ground * (np.arange(layers) + 0.5) / layers:
+    for pressure in ground * (np.arange(_LAYERS) + 0.5) / _LAYERS:
         kelvin = max(288.15 * pressure ** (1 / 5.25588), 216.65)
         doppler = _ORIGIN * np.sqrt(8.314 * kelvin / 0.032) / 2.998e8
         for centre, strength, width in zip(*_lines(kelvin), strict=True):
@@ -48,7 +49,7 @@ def vertical_depth(altitude_km: float, layers: int = 12) -> Array:
             depth[near] += (
                 _COLUMN
                 * ground
-                / layers
+                / _LAYERS
                 * strength
                 * voigt_profile(_WAVENUMBERS[near] - centre, doppler, width * pressure)
             )

@@ -2,7 +2,8 @@
 
 from landstream.actors.plans import c3s, c3s_seasons, default, hrlc, lc100
 from landstream.actors.plans.alerts import with_alerts
-from landstream.actors.plans.inputs import Archive, Labels
+from landstream.actors.plans.archive import Archive
+from landstream.actors.plans.labels import Labels
 from landstream.actors.plans.teaching import Teaching
 from landstream.actors.steps import Plan, Step
 from landstream.common.settings import Settings

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from landstream.actors.plans.inputs import Archive
+from landstream.actors.plans.archive import Archive
 from landstream.actors.steps import Need, Plan, Step, same_year, window
 from landstream.common.alerts import ALERT_DATE, INDICES, MONTHS, month_period, month_step
 from landstream.common.catalogue import MapLayer

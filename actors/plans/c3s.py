@@ -1,10 +1,11 @@
 """Recipe c3s: seasonal composites, two classifiers, a baseline, and the changes that carry it from year to year."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
 from landstream import configs
+from landstream.actors.plans.archive import Archive
 from landstream.actors.plans.c3s_layers import c3s_layers
 from landstream.actors.plans.c3s_seasons import (
     bands_by_season,
@@ -14,7 +15,7 @@ from landstream.actors.plans.c3s_seasons import (
     season_step,
     taught_strata,
 )
-from landstream.actors.plans.inputs import Archive, Labels
+from landstream.actors.plans.labels import Labels
 from landstream.actors.steps import Need, Plan, Step, always, same_year, window
 from landstream.common.c3s import MapRules
 from landstream.common.columns import MULTI_YEAR
@@ -28,8 +29,6 @@ from landstream.common.settings import Settings
 _CONFIRMING_SHARE = 0.45
 """About six months of a year must have been observed before it can confirm the one before."""
 _CLEANING_CELLS = 3
-
-Years = Mapping[int, tuple[int, ...]]
 
 
 def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
@@ -63,8 +62,7 @@ class _Planner:
             return found
         if self.options.baseline_years:
             raise ConfigError(f"c3s.baseline_years: there are no scenes of {', '.join(map(str, wanted))}")
-        spans = {year: self.archive.span([year]) for year in self.years}
-        return (min(self.years, key=lambda year: (spans[year][1] - spans[year][0] < 0.5, abs(year - wanted[-1]))),)
+        return (min(self.years, key=lambda year: (self.archive.is_partial(year), abs(year - wanted[-1]))),)
 
     def _anchor(self) -> int:
         return min(self.trained, key=lambda year: abs(year - max(self.labels.first_years, default=0)))

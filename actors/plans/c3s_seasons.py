@@ -5,15 +5,14 @@ from dataclasses import replace
 from datetime import timedelta
 
 from landstream.actors.plans.teaching import Teaching
-from landstream.actors.steps import Need, Step, same_year
+from landstream.actors.steps import Need, Step, same_year, screened
+from landstream.common.alerts import MONTHS, month_period
 from landstream.common.c3s import Stratum, stratum_parameters
 from landstream.common.dates import Calendar
 from landstream.common.job import Call
 from landstream.common.lccs import is_lccs
 from landstream.common.seasons import season_period
 from landstream.common.settings import Settings
-
-_STATE_PERIODS = 12
 
 
 def taught_strata(settings: Settings, numbers: Iterable[int], teaching: Teaching) -> dict[int, Stratum]:
@@ -40,10 +39,9 @@ def bands_by_season(strata: Mapping[int, Stratum]) -> dict[int, list[str]]:
 
 def season_step(settings: Settings, season: int, years: tuple[int, ...]) -> Step:
     epsilon = settings.c3s.epsilon if settings.c3s.composite == "selection" else None
-    screen = (Call("pixel_id.screen"),) if settings.pixel_id.outlier_screen else ()
     composite = Call("compositing.c3s.season", {"season": season, "calendar": settings.calendar, "epsilon": epsilon})
     periods = {year: (season_period(season, year, settings.calendar),) for year in years}
-    return Step(f"season_{season}", (*screen, composite), years, observations=periods)
+    return Step(f"season_{season}", screened(settings, composite), years, observations=periods)
 
 
 def season_needs(seasons: Iterable[int], years: Mapping[int, tuple[int, ...]], halo: int = 0) -> tuple[Need, ...]:
@@ -63,11 +61,8 @@ def sample_steps(settings: Settings, teaching: Teaching, strata: Iterable[int] =
 
 def quality_steps(calendar: Calendar, years: tuple[int, ...]) -> Iterator[Step]:
     """States are counted by month, so that a new scene does not mean reading its whole year again."""
-    for month in range(_STATE_PERIODS):
-        periods = {
-            year: ((start + timedelta(31 * month), min(start + timedelta(31 * month + 31), end)),)
-            for year, (start, end) in zip(years, map(calendar.period, years), strict=True)
-        }
+    for month in range(MONTHS):
+        periods = {year: (month_period(month, year, calendar),) for year in years}
         yield Step(f"states_{month}", (Call("compositing.c3s.states"),), years, observations=periods)
-    needs = tuple(Need(f"states_{month}", same_year(years), required="states") for month in range(_STATE_PERIODS))
+    needs = tuple(Need(f"states_{month}", same_year(years), required="states") for month in range(MONTHS))
     yield Step("quality", (Call("compositing.c3s.quality"),), years, needs)

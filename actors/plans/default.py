@@ -1,24 +1,22 @@
 """The default recipe: slots, features, a model for each stratum, and smoothing over the years."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import replace
 
-from landstream import configs
-from landstream.actors.plans.inputs import Archive, Labels
+from landstream.actors.plans.archive import Archive
+from landstream.actors.plans.labels import Labels
 from landstream.actors.plans.layers import common_layers, reference_layers
 from landstream.actors.plans.teaching import Teaching
-from landstream.actors.steps import Need, Plan, Step, always, same_year, window
-from landstream.common.errors import ConfigError
+from landstream.actors.steps import Need, Plan, Step, always, same_year, screened, window
 from landstream.common.job import Call
-from landstream.common.legend import Label, Legend, name_key
 from landstream.common.settings import Settings
+from landstream.common.transitions import rotating_classes
 
 
 def _slots(settings: Settings, years: tuple[int, ...]) -> Step:
-    screen = (Call("pixel_id.screen"),) if settings.pixel_id.outlier_screen else ()
     reduce = Call("compositing.slots", {"calendar": settings.calendar, "slots": settings.compositing.slots})
-    return Step("slots", (*screen, reduce), years, observations={y: (settings.calendar.period(y),) for y in years})
+    return Step(
+        "slots", screened(settings, reduce), years, observations={y: (settings.calendar.period(y),) for y in years}
+    )
 
 
 def _features(settings: Settings, teaching: Teaching) -> tuple[Call, int, int]:
@@ -65,12 +63,3 @@ def plan(settings: Settings, labels: Labels, archive: Archive) -> Plan:
     return Plan(
         steps, (*common_layers(legend, "slots"), *reference_layers(teaching.mapped)), years, ("model",), final_after
     )
-
-
-def rotating_classes(legend: Legend, labels: Sequence[Label] | None) -> list[int]:
-    if labels is None:
-        crop = re.compile(rf"\b({'|'.join(configs.load('legends/crops.toml')['words'])})\b")
-        return [entry.code for entry in legend.entries if crop.search(name_key(entry.name).replace("_", " "))]
-    if unknown := [label for label in labels if legend.code_of(label) is None]:
-        raise ConfigError(f"change.rotating: the legend has no class {unknown[0]!r}")
-    return [code for code in legend.codes if code in map(legend.code_of, labels)]

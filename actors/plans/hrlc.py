@@ -6,8 +6,10 @@ from itertools import pairwise
 from math import ceil, log2
 
 from landstream.actors.plans import default, hrlc_classes
-from landstream.actors.plans.inputs import Archive, Labels
-from landstream.actors.steps import Need, Plan, Step, always, same_year
+from landstream.actors.plans.archive import Archive
+from landstream.actors.plans.hrlc_layers import hrlc_layers
+from landstream.actors.plans.labels import Labels
+from landstream.actors.steps import Need, Plan, Step, always, same_year, screened
 from landstream.common import hrlc
 from landstream.common.errors import ConfigError, suggestion
 from landstream.common.hrlc import ICM_HALO, PATCH, PATCH_MARGIN, POLARISATIONS, block_halo
@@ -32,8 +34,7 @@ class _Planner:
         self.teaching = labels.teaching(archive)
         self.trained, bands = self.teaching.years, self.teaching.bands
         # The years whose maps stand alone. Labelled series have no year here, so the first full one serves.
-        spans = {year: archive.span([year]) for year in self.years}
-        self.founding = self.teaching.mapped or (min(self.years, key=lambda y: spans[y][1] - spans[y][0] < 0.5),)
+        self.founding = self.teaching.mapped or (min(self.years, key=archive.is_partial),)
         self.anchor = self.founding[-1]
         self.optical = [band for band in bands if band not in POLARISATIONS]
         if self.options.historical_before:
@@ -72,7 +73,7 @@ class _Planner:
         steps += self._radar_chain() if self.radar else ()
         steps += self._maps()
         counting = "optical" if self.optical else f"radar_slots_{min(self.levels)}"
-        layers = hrlc_classes.layers(labels.legend, counting, self.teaching.mapped, self._cell > 1)
+        layers = hrlc_layers(labels.legend, counting, self.teaching.mapped, self._cell > 1)
         # A map hangs on the maps between it and the reference, and each of them on the years around it.
         ahead = max(self.settings.change.years_after, 1) + 1
         final_after = {year: max([self._ahead(max(year, self.anchor), ahead), *labels.years]) for year in self.years}
@@ -98,9 +99,8 @@ class _Planner:
         settings, years = self.settings, self.years
         survey = {"calendar": settings.calendar, "bands": self.optical}
         yield Step("histograms", (Call("pixel_id.hrlc.histograms", survey),), years, observations=self.periods)
-        screen = (Call("pixel_id.screen"),) if settings.pixel_id.outlier_screen else ()
         median = {"calendar": settings.calendar, "slots": self.slots, "months": self.options.months}
-        calls = (*screen, Call("pixel_id.hrlc.refine", survey), Call("compositing.hrlc.optical", median))
+        calls = screened(settings, Call("pixel_id.hrlc.refine", survey), Call("compositing.hrlc.optical", median))
         needs = (Need("histograms", self.each_year, block_halo(self.grid, hrlc.SCREEN_BLOCK)),)
         yield Step("optical", calls, years, needs, self.periods)
         radii, has_dem = settings.compositing.context_radii, bool(self.options.dem)

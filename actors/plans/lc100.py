@@ -4,18 +4,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import get_args
 
-from landstream.actors.plans.inputs import Archive, Labels
+from landstream.actors.plans.archive import Archive
+from landstream.actors.plans.labels import Labels
 from landstream.actors.plans.layers import common_layers, reference_layers
 from landstream.actors.plans.teaching import Teaching
 from landstream.actors.steps import Need, Plan, Step, always
 from landstream.common.catalogue import MapLayer
 from landstream.common.errors import ConfigError
 from landstream.common.job import TIMELESS, Call
+from landstream.common.lc100 import STEPS
 from landstream.common.legend import built_in_legend
 from landstream.common.settings import Settings
 from landstream.common.settings.labels import Cover
 
-_STEPS = 72
 _INDICES = {"ndvi": {"red", "nir"}, "evi": {"blue", "red", "nir"}, "nbr": {"nir", "swir1"}}
 
 
@@ -42,7 +43,7 @@ def _five_day(settings: Settings, years: tuple[int, ...], on_tiles: bool) -> Ite
 
 def _metrics(settings: Settings, teaching: Teaching) -> Call:
     potential = "water_potential" in settings.masks and teaching.series is None
-    arguments = {"bands": metric_bands(teaching.bands), "span": teaching.slots(_STEPS), "has_potential": potential}
+    arguments = {"bands": metric_bands(teaching.bands), "span": teaching.slots(STEPS), "has_potential": potential}
     return Call("compositing.lc100.metrics", arguments | {"texture": teaching.series is None})
 
 

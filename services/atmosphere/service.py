@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from landstream.common.arrays import NODATA, SCALE, Array, quantise
+from landstream.common.columns import UNCERTAINTY
 from landstream.common.job import Job
 from landstream.common.lookup import lookup
 from landstream.common.swath import (
@@ -16,7 +17,6 @@ from landstream.common.swath import (
     OUTPUT_BANDS,
     ROLES,
     SLSTR_BANDS,
-    UNCERTAINTY,
     Block,
     Cells,
     cell_centres,

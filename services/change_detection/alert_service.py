@@ -1,7 +1,6 @@
 """The operations of alerts. A new scene is judged with its month alone; the year is then followed from bits."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import date, timedelta
 from itertools import groupby
 
@@ -13,7 +12,7 @@ from landstream.common.arrays import Array
 from landstream.common.dates import Calendar
 from landstream.common.job import Job
 from landstream.common.message import column, make_message
-from landstream.common.observations import observations
+from landstream.common.observations import NDVI_ROLES, observations
 from landstream.common.states import State
 from landstream.services.change_detection import alerts
 from landstream.services.change_detection.alerts import UNKNOWN
@@ -26,7 +25,7 @@ class AlertChangeDetection:
         for month in range(MONTHS):
             start, end = month_period(month, job.key.year, calendar)
             observed = [layer for layer in job.task.observed if start <= layer.time < end]
-            days = [values for _, values in _daily(replace(job, task=replace(job.task, observed=observed)), index)]
+            days = [values for _, values in _daily(job.observing(observed), index)]
             if days:
                 columns[f"median_{month}"] = alerts.medians(np.stack(days))
         return make_message(job.window, columns) if columns else None
@@ -63,7 +62,7 @@ class AlertChangeDetection:
 
 def _daily(job: Job, index: str) -> Iterator[tuple[date, Array]]:
     """Each day's highest clear value. Overpasses of one day share their weather, so they count once."""
-    roles = ("ndvi", "red", "nir", "nir08") if index == "ndvi" else (index,)
+    roles = NDVI_ROLES if index == "ndvi" else (index,)
     for day, overpasses in groupby(observations(job, roles), lambda seen: seen.time.date()):
         values = [
             alerts.hundredths(seen.bands[index], (seen.state == State.CLEAR_LAND) | (seen.state == State.CLEAR_WATER))

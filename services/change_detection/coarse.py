@@ -20,8 +20,8 @@ def scan(groups: Array, target: int, confirming: int, reach: int, types: Array, 
     the first `confirming` years can confirm an earlier one. A year sees `reach` years ahead, so a change that
     gaps delay beyond that is dated to the year that confirms it.
 
-    Returns uint8 (4, cells): the type; whether it still awaits
-    confirmation; the years since the change before; and the years that it lasts, counting its first.
+    Returns uint8 (4, cells): the type; whether it still awaits confirmation; the years since the change before; and the
+    years that it lasts, counting its first.
     """
     cells = groups.shape[1]
     events = np.zeros((4, cells), np.uint8)

@@ -9,6 +9,7 @@ from landstream.common.arrays import Array
 from landstream.common.columns import WEIGHT, probability_column
 from landstream.common.job import Job
 from landstream.common.message import make_message
+from landstream.common.transitions import transition_matrix
 from landstream.services.change_detection import smoothing
 
 
@@ -35,7 +36,7 @@ class ChangeDetection:
             ]:
                 if name in columns:
                     stack[:] = columns[name].ravel()
-        transitions = smoothing.transition_matrix(np.isin(codes, rotating), change_rate)
+        transitions = transition_matrix(np.isin(codes, rotating), change_rate)
         target = years.index(job.key.year)
         likelihoods = smoothing.likelihood_tables(np.isin(years, trained))
         best, probability = smoothing.posterior(votes, weights, target, transitions, likelihoods)

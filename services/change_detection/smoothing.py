@@ -25,15 +25,6 @@ def likelihood_tables(trained: Array) -> Array:
     return np.asarray(tables[trained.astype(int)])
 
 
-def transition_matrix(rotates: Array, change_rate: float) -> Array:
-    """The chance of going from each class to each in a year. Among rotating classes, a change is as likely as none."""
-    classes = len(rotates)
-    matrix = np.full((classes, classes), change_rate / (1 - change_rate))
-    matrix[np.outer(rotates, rotates)] = 1
-    np.fill_diagonal(matrix, 1)
-    return matrix
-
-
 @kernel
 def posterior(votes: Array, weights: Array, target: int, transitions: Array, likelihoods: Array) -> tuple[Array, Array]:
     """The likeliest class in year `target` and its probability, by the forward-backward algorithm.

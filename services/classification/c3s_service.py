@@ -70,10 +70,10 @@ class C3sClassification:
         )
 
     def assign(self, job: Job, factor: int = 1) -> pa.Table | None:
-        """The label, ambiguity code and purity of the nearest cluster."""
+        """The label and the purity of the nearest cluster."""
         cells = window_of(job.previous)
         columns: dict[str, Array] = {"class": np.full(cells.size, UNLABELLED, np.uint16)}
-        columns |= {"probability": np.full(cells.size, 255, np.uint8), "ambiguity": np.zeros(cells.size, np.uint8)}
+        columns |= {"probability": np.full(cells.size, 255, np.uint8)}
         for model, features, pixels in by_model(job, factor):
             arrays, matrix = (
                 unpack(model),

@@ -8,7 +8,7 @@ from landstream import configs
 from landstream.common.arrays import Array
 from landstream.common.rules import decide
 
-CLOSED_FOREST, OPEN_FOREST, PERMANENT_WATER, URBAN, SEA = 110, 120, 80, 50, 200
+CLOSED_FOREST, PERMANENT_WATER, URBAN = 110, 80, 50
 COVERS = tuple(configs.load("lc100/map.toml")["cover"])
 MASKS = ("land", "urban", "water", "temporary_water", "wetland")
 

@@ -7,16 +7,15 @@ import numpy as np
 import pyarrow as pa
 from scipy.ndimage import maximum_filter, minimum_filter
 
-from landstream.common.arrays import Array
+from landstream.common.arrays import Array, box_sum
 from landstream.common.columns import PROBABILITY_SCALE, WEIGHT, probability_column
-from landstream.common.hashing import position_hash
-from landstream.common.hrlc import UNKNOWN, box_sum
+from landstream.common.hrlc import UNKNOWN
 from landstream.common.job import Job
 from landstream.common.labels import UNLABELLED
 from landstream.common.message import make_message, rasters_of
 from landstream.services.classification import models
 from landstream.services.classification.pools import pool
-from landstream.services.classification.samples import Samples, draw
+from landstream.services.classification.samples import Samples, draw, sample_hashes
 
 _EXTRACTED_SHARE = 0.6
 """Of the radar's opinion, for a class that an extractor found: it wins there, but can lose to the optical opinion."""
@@ -32,7 +31,7 @@ class HrlcClassification:
         is_inner = minimum_filter(labels, 2 * erosion + 1) == maximum_filter(labels, 2 * erosion + 1)
         codes = labels[job.window.within(padded)]
         usable = (features.pop(WEIGHT) >= 0) & is_inner[job.window.within(padded)] & np.isin(codes, classes)
-        hashes = position_hash(*job.grid.global_positions(job.window), salt=seed * 4096 + job.key.year)
+        hashes = sample_hashes(job.grid, job.window, seed, job.key.year)
         parts = [
             draw(features, here, codes, np.full(codes.shape, stratum, np.uint16), hashes, limit)
             for stratum, share in _ecoregion_shares(job, overlap).items()

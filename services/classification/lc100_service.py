@@ -12,6 +12,7 @@ from landstream import configs
 from landstream.common.arrays import NODATA, Array
 from landstream.common.columns import ANNOTATION
 from landstream.common.job import Job
+from landstream.common.lc100 import MISSING, OPEN_SEA
 from landstream.common.message import make_message, metadata_of, rasters_of
 from landstream.common.settings.lc100 import Lc100Settings
 from landstream.common.settings.methods import ClassificationSettings
@@ -20,7 +21,6 @@ from landstream.services.classification.inputs import by_model, stratum_samples
 from landstream.services.classification.samples import Samples
 
 _PURE_PERCENT, _TYPED_PERCENT = 95, 15
-_OPEN_SEA, _MISSING = 200, 255
 
 
 def prepared(
@@ -115,7 +115,7 @@ class Lc100Classification:
             for cover, percent in covers.predict(model, features, pixels).items():
                 fractions.setdefault(cover, np.full(size, np.nan))[pixels] = percent
         mapped = variables["discrete"] != nodata
-        found = {"class": variables["discrete"], "probability": np.where(mapped, variables["p_discrete"], _MISSING)}
+        found = {"class": variables["discrete"], "probability": np.where(mapped, variables["p_discrete"], MISSING)}
         sea = emptied = np.zeros(size, bool)
         if with_rules:
             variables |= {name: job.raster(f"{name}_mask", "mask", 0, np.uint8).ravel() > 0 for name in expert.MASKS}
@@ -140,5 +140,5 @@ class Lc100Classification:
 
 def _as_byte(values: Array, mapped: Array, sea: Array) -> Array:
     return np.where(
-        sea, _OPEN_SEA, np.where(mapped & ~np.isnan(values), np.rint(np.nan_to_num(values)), _MISSING)
+        sea, OPEN_SEA, np.where(mapped & ~np.isnan(values), np.rint(np.nan_to_num(values)), MISSING)
     ).astype(np.uint8)

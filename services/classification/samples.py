@@ -12,7 +12,13 @@ import pyarrow as pa
 
 from landstream.common.arrays import NODATA, Array
 from landstream.common.columns import ANNOTATION
+from landstream.common.grid import Grid, Window
+from landstream.common.hashing import position_hash
 from landstream.common.message import metadata_of, pack, unpack
+
+
+def sample_hashes(grid: Grid, window: Window, seed: int, year: int) -> Array:
+    return position_hash(*grid.global_positions(window), salt=seed * 4096 + year)
 
 
 @dataclass(frozen=True)

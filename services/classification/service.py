@@ -9,14 +9,13 @@ import pyarrow as pa
 from landstream.common.arrays import NODATA, Array
 from landstream.common.blocks import cell_modes, pixels_of
 from landstream.common.columns import ANNOTATION, PROBABILITY_SCALE, WEIGHT, probability_column
-from landstream.common.hashing import position_hash
 from landstream.common.job import Job
 from landstream.common.labels import UNLABELLED
 from landstream.common.message import make_message, rasters_of, window_of
 from landstream.common.settings.methods import ClassificationSettings
 from landstream.services.classification import models
 from landstream.services.classification.inputs import by_model, stratum_samples, strips, training_labels
-from landstream.services.classification.samples import Samples, draw, merge
+from landstream.services.classification.samples import Samples, draw, merge, sample_hashes
 
 
 class Classification:
@@ -31,7 +30,6 @@ class Classification:
         covers: Sequence[str] = (),
     ) -> pa.Table | None:
         """Draw the tile's training samples from the features, whose cells are `factor` pixels wide."""
-        salt = seed * 4096 + job.key.year
 
         def drawn(strip: Job) -> Samples | None:
             features, cells = rasters_of(strip.previous), window_of(strip.previous)
@@ -43,7 +41,7 @@ class Classification:
                 return None
             for name in covers:
                 features[ANNOTATION + name] = job.raster("reference", ANNOTATION + name, NODATA, np.int16, window=cells)
-            hashes = position_hash(*job.grid.global_positions(cells), salt=salt)
+            hashes = sample_hashes(job.grid, cells, seed, job.key.year)
             return draw(features, usable, codes, job.strata(cells, factor), hashes, limit)
 
         samples = merge(filter(None, map(drawn, strips(job))), limit, by_stratum=True)

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from landstream.common.arrays import NODATA, Array
 from landstream.common.blocks import cell_means, owned_cells, pixels_of
-from landstream.common.columns import WEIGHT
+from landstream.common.columns import COUNT, WEIGHT
 from landstream.common.dates import Calendar
 from landstream.common.grid import Window
 from landstream.common.job import Job
@@ -17,7 +17,7 @@ from landstream.common.observations import observations
 from landstream.common.scenes import STATE
 from landstream.common.seasons import season_period
 from landstream.services.compositing.periods import period_composite, season_features
-from landstream.services.compositing.seasonal import COUNT, best_states, daily_best, weighted_mean
+from landstream.services.compositing.seasonal import best_states, daily_best, weighted_mean
 
 
 class C3sCompositing:

@@ -57,7 +57,7 @@ class HrlcCompositing:
 
     def radar_slots(self, job: Job, calendar: Calendar, slots: int, ranks: Sequence[int]) -> pa.Table | None:
         """Of the sources with one resolution, given by their `ranks`."""
-        own = replace(job, task=replace(job.task, observed=[o for o in job.task.observed if o.source_rank in ranks]))
+        own = job.observing(layer for layer in job.task.observed if layer.source_rank in ranks)
         columns = radar.reduce_radar(observations(own, POLARISATIONS), calendar, slots)
         return make_message(job.window, columns) if columns else None
 

@@ -1,7 +1,6 @@
 """The compositing operations of the CGLS-LC100 chain."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,12 +10,12 @@ from landstream.common.columns import ANNOTATION, WEIGHT
 from landstream.common.dates import Calendar
 from landstream.common.grid import Window
 from landstream.common.job import Job
+from landstream.common.lc100 import STEPS
 from landstream.common.message import make_message
-from landstream.common.observations import observations
+from landstream.common.observations import NDVI_ROLES, observations
 from landstream.common.states import State
-from landstream.services.compositing import fusion, harmonics
+from landstream.services.compositing import gap_filling, harmonics
 from landstream.services.compositing.context import local_moments
-from landstream.services.compositing.fusion import STEPS
 from landstream.services.compositing.metrics import temporal_metrics
 from landstream.services.compositing.series import YearOfSlots, slot_stack
 from landstream.services.compositing.slots import WHEN, reduce_to_slots
@@ -37,7 +36,7 @@ class Lc100Compositing:
     def five_day(self, job: Job, calendar: Calendar, sources: Sequence[int] | None, clean: bool) -> pa.Table | None:
         """The 5-day medians of some sources, after madHANTS."""
         own = [layer for layer in job.task.observed if sources is None or layer.source_rank in sources]
-        job = replace(job, task=replace(job.task, observed=own))
+        job = job.observing(own)
         columns = reduce_to_slots(observations(job), _outliers(job, calendar) if clean else {}, calendar, STEPS)
         return make_message(job.window, columns) if columns else None
 
@@ -91,7 +90,7 @@ class Lc100Compositing:
 def _outliers(job: Job, calendar: Calendar) -> dict[str, Array]:
     names, times = [], []
     stacks: dict[str, list[Array]] = {band: [] for band in _SCREENED}
-    for seen in observations(job, (*_SCREENED, "red", "nir", "nir08")):
+    for seen in observations(job, (*_SCREENED, *NDVI_ROLES)):
         names.append(seen.name)
         times.append(calendar.elapsed(seen.time))
         for band, stack in stacks.items():
@@ -133,21 +132,23 @@ class _Block:
 
     def _cycle(self, step: str, band: str) -> Array:
         years = [self._within_span(slot_stack(each, band, STEPS, self._pixels)) for each in self._stored[step].values()]
-        return fusion.long_term(years) if years else np.full((STEPS, self._pixels), NODATA, np.int16)
+        return gap_filling.long_term(years) if years else np.full((STEPS, self._pixels), NODATA, np.int16)
 
     def _guide(self, band: str) -> Array:
         own = self._cycle("fine", band)
         if not self._stored["coarse"]:
             return own
-        coarse = fusion.filled_guide(self._within_span(self._coarse.completed(band)), self._cycle("coarse", band))
+        coarse = gap_filling.filled_guide(self._within_span(self._coarse.completed(band)), self._cycle("coarse", band))
         return np.where(coarse == NODATA, own, coarse)
 
     def columns(self, bands: Sequence[str]) -> dict[str, Array]:
         observed = {band: self._within_span(self._fine.completed(band)) for band in bands}
-        metrics, growing = temporal_metrics({band: fusion.fuse(observed[band], self._guide(band)) for band in bands})
+        metrics, growing = temporal_metrics(
+            {band: gap_filling.fuse(observed[band], self._guide(band)) for band in bands}
+        )
         missing = np.all([series == NODATA for series in observed.values()], axis=0)
-        gaps = fusion.gap_lengths(missing & ~self._outside)
-        unfilled = fusion.with_ten_day_medians(np.where(missing, NODATA, 0)) == NODATA
+        gaps = gap_filling.gap_lengths(missing & ~self._outside)
+        unfilled = gap_filling.with_ten_day_medians(np.where(missing, NODATA, 0)) == NODATA
         extras = {
             "gap": (gaps > np.where(growing, _GAP_STEPS["season"], _GAP_STEPS["off_season"])).any(axis=0),
             "valid_steps": self._own.sum(axis=0),

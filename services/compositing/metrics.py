@@ -8,8 +8,9 @@ import numpy as np
 
 from landstream.common.arrays import NODATA, SCALE, Array, ceiling, flat, quantise
 from landstream.common.jit import kernel
+from landstream.common.lc100 import STEPS
 from landstream.services.compositing import harmonics, phenology
-from landstream.services.compositing.fusion import STEPS, TIMES
+from landstream.services.compositing.gap_filling import TIMES
 from landstream.services.compositing.median import masked_quantiles
 
 _STATISTICS = ("mean", "deviation", "sum", "minimum", "p10", "median", "p90", "maximum", "range")

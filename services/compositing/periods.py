@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from landstream.common.arrays import NODATA, SCALE, Array, ceiling
+from landstream.common.columns import COUNT
 from landstream.common.dates import Calendar
 from landstream.common.grid import Window
 from landstream.common.job import Job
@@ -16,7 +17,7 @@ from landstream.common.observations import Observation, observations
 from landstream.common.scenes import STATE
 from landstream.common.seasons import WEEKS
 from landstream.common.states import State
-from landstream.services.compositing.seasonal import COUNT, Composite, composite, daily_best, weighted_mean
+from landstream.services.compositing.seasonal import Composite, composite, daily_best, weighted_mean
 
 _CACHE_BYTES = 512 << 20
 

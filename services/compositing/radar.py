@@ -7,17 +7,18 @@ import numpy as np
 from scipy.ndimage import maximum_filter, median_filter, minimum_filter
 
 from landstream.common.arrays import NODATA, Array, as_float, quantise
+from landstream.common.columns import COUNT
 from landstream.common.dates import Calendar
 from landstream.common.hrlc import DECIBEL, POLARISATIONS, TEXTURE_RADIUS
 from landstream.common.observations import Observation
 from landstream.services.compositing import extraction, glcm, speckle
 from landstream.services.compositing.median import masked_median
 from landstream.services.compositing.series import slot_stack
-from landstream.services.compositing.slots import COUNT, TICKS, WHEN, slot_column
+from landstream.services.compositing.slots import TICKS, WHEN, slot_column
 
-LOOKS = "@images"
+_IMAGES = "@images"
 """A pseudo-band: how many images went into the slot."""
-EXTRACTED = "extracted"
+_EXTRACTED = "extracted"
 _GREY_RANGE = (-30 * DECIBEL, 2 * DECIBEL)
 _FILTER_SIDE = 5
 
@@ -34,8 +35,8 @@ def reduce_radar(observations: Iterable[Observation], calendar: Calendar, slots:
         known = [np.any([s.bands[b] != NODATA for b in POLARISATIONS if b in s.bands], axis=0) for s in members]
         ticks = np.array([int(calendar.elapsed(seen.time) * slots * TICKS) for seen in members], np.int16)
         columns[slot_column(WHEN, slot)] = masked_median(np.where(known, ticks[:, None, None], np.int16(NODATA)))
-        columns[slot_column(LOOKS, slot)] = np.sum(known, axis=0).astype(np.int16)
-        columns[COUNT] = columns[slot_column(LOOKS, slot)] + columns.get(COUNT, 0)
+        columns[slot_column(_IMAGES, slot)] = np.sum(known, axis=0).astype(np.int16)
+        columns[COUNT] = columns[slot_column(_IMAGES, slot)] + columns.get(COUNT, 0)
     return columns
 
 
@@ -43,9 +44,9 @@ def stack_of(columns: Mapping[str, Array], band: str, slots: int, shape: tuple[i
     return slot_stack(columns, band, slots, shape[0] * shape[1]).reshape(slots, *shape)
 
 
-def merged(by_level: Mapping[int, Mapping[str, Array]], level: int = 0) -> dict[str, Array]:
+def merged(by_level: Mapping[int, Mapping[str, Array]]) -> dict[str, Array]:
     """The slots of sources of several resolutions as one, from the coarsest up. A level halves the resolution."""
-    result: dict[str, Array] = {}
+    result, level = dict[str, Array](), 0
     for own in sorted(by_level, reverse=True):
         for name, values in by_level[own].items():
             if name not in result:
@@ -64,7 +65,7 @@ def describe(
 ) -> dict[str, Array]:
     """Despeckled slots, spatial features under `spatial/`, and what the extractors find. The rim is not exact."""
     result = {name: values for name, values in columns.items() if name.startswith(WHEN)}
-    looks = speckle.LOOKS * np.maximum(stack_of(columns, LOOKS, slots, slope.shape), 1)
+    looks = speckle.LOOKS * np.maximum(stack_of(columns, _IMAGES, slots, slope.shape), 1)
     extracted, is_searched = np.zeros(slope.shape, np.int16), np.zeros(slope.shape, bool)
     for band in bands:
         raw = speckle.intensity(stack_of(columns, band, slots, slope.shape))
@@ -80,7 +81,7 @@ def describe(
             kinds = [extraction.urban(mean, slope), *extraction.water(as_float(series) / DECIBEL, slope, water_guide)]
             extracted = np.where(is_searched, extracted, np.select(kinds, [1, 2, 3]).astype(np.int16))
             is_searched |= ~np.isnan(mean)
-    return result | {EXTRACTED: extracted}
+    return result | {_EXTRACTED: extracted}
 
 
 def spatial_features(band: str, image: Array) -> dict[str, Array]:

@@ -7,6 +7,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 
 from landstream.common.arrays import NODATA, Array, as_float, quantise
 from landstream.common.hrlc import SHADOW_RADIUS, shadow_index
+from landstream.common.scenes import INDEX_ROLES
 from landstream.services.compositing.context import local_moments
 from landstream.services.compositing.slots import WHEN, slot_column
 
@@ -15,7 +16,6 @@ STRIPED = "@striped"
 _LEAST_SLOPE = 10
 _SHADOW_SHARE = 0.6
 _LARGEST_GAIN = 4
-_INDICES = {"ndvi", "evi", "evi2", "savi", "ndwi", "ndmi", "nbr"}
 
 
 def fill_stripes(values: Array, edges: Array, gaps: Array, widest: int) -> Array:
@@ -71,5 +71,5 @@ def restored(
             nir = result[names["nir"]]
             shadow = topographic_shadow(shadow_index(nir, result[names.get("swir1", names["nir"])]), slope)
             if shadow.any():
-                result |= {names[b]: relight(result[names[b]], shadow) for b in names.keys() - _INDICES - {WHEN}}
+                result |= {names[b]: relight(result[names[b]], shadow) for b in names.keys() - INDEX_ROLES - {WHEN}}
     return result

@@ -11,13 +11,13 @@ from typing import TypeVar
 import numpy as np
 
 from landstream.common.arrays import NODATA, Array, flat
+from landstream.common.columns import COUNT, UNCERTAINTY
 from landstream.common.jit import kernel
-from landstream.common.observations import UNCERTAINTY, Observation
+from landstream.common.observations import Observation
 from landstream.common.scenes import STATE
 from landstream.common.states import BEST_FIRST, PRIORITY, UNIDENTIFIED, State
 from landstream.services.compositing import selection
 
-COUNT = "count"
 Composite = dict[str, Array]
 
 _STATE_OF_RANK = np.array(BEST_FIRST, np.uint8)

@@ -6,12 +6,12 @@ from itertools import groupby
 import numpy as np
 
 from landstream.common.arrays import NODATA, Array, ceiling
+from landstream.common.columns import COUNT
 from landstream.common.dates import Calendar
 from landstream.common.observations import Observation, is_measurement
 from landstream.common.states import State
 from landstream.services.compositing.median import masked_median
 
-COUNT = "count"
 WHEN = "@when"
 """A pseudo-band: when in the year the slot's observations were made, in TICKS to a slot."""
 TICKS = 256

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from landstream.common.arrays import Array, as_float, quantise
+from landstream.common.arrays import Array, as_float, box_sum, quantise
 from landstream.common.blocks import by_cell
-from landstream.common.hrlc import DECIBEL, box_sum
+from landstream.common.hrlc import DECIBEL
 
 LOOKS = 4.4
 """The equivalent number of looks of one Sentinel-1 IW GRD image."""

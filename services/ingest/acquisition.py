@@ -71,7 +71,11 @@ def processing_version(path: Path, tags: Mapping[str, str]) -> tuple[int, ...]:
     tagged = [moment for key in _PROCESSING_TIME_TAGS for moment in times_in(tags.get(key, ""))]
     spelt = times_in(path.stem)
     processed = tagged or [moment for moment in spelt if moment != spelt[0]]
-    return (*[*numbers, 0, 0, 0][:3], int(f"{max(processed):%Y%m%d%H%M%S}") if processed else 0)
+    return (*[*numbers, 0, 0, 0][:3], version_stamp(max(processed)) if processed else 0)
+
+
+def version_stamp(moment: datetime) -> int:
+    return int(f"{moment:%Y%m%d%H%M%S}")
 
 
 def footprint_name(grid: Grid) -> str:

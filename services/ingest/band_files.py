@@ -11,16 +11,14 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
-from landstream.common.arrays import NODATA, Array
+from landstream.common.arrays import Array
 from landstream.common.grid import Grid, Window
-from landstream.common.products import ARCHIVE_SUFFIXES, digest_of
-from landstream.common.scenes import FLAG_ROLES, Band, Contents, Feed, Layer
+from landstream.common.scene_files import ARCHIVE_SUFFIXES, digest_of
+from landstream.common.scenes import Band, Contents, Feed, Layer
 from landstream.services.ingest import scaling
 from landstream.services.ingest.containers import Members, gdal_path, open_container
 from landstream.services.ingest.rasters import Raster, UnreadableError, open_raster
-from landstream.services.ingest.resampling import Masked, mean, mode, resample
+from landstream.services.ingest.resampling import Masked, resample_roles
 
 
 def holds(product: Path, pattern: str) -> bool:
@@ -38,10 +36,6 @@ def text_of(root: Element, tag: str) -> str:
     if not text:
         raise UnreadableError(f"its metadata have no {tag}")
     return text.strip()
-
-
-def version_stamp(moment: datetime) -> int:
-    return int(f"{moment:%Y%m%d%H%M%S}")
 
 
 class Product(NamedTuple):
@@ -91,11 +85,7 @@ class BandFilesReader(ABC):
         with ExitStack() as stack:
             rasters = [stack.enter_context(open_raster(gdal_path(path, name))) for name in files]
             for window in windows:
-                found = {}
+                found: dict[str, Array] = {}
                 for raster, band in zip(rasters, files.values(), strict=True):
-                    reduce, fill = (mode, np.int32(-1)) if band.role in FLAG_ROLES else (mean, np.int16(NODATA))
-                    if arrays := resample(
-                        raster.grid, partial(self.read, raster, band), grid, window, [reduce], [fill]
-                    ):
-                        found[band.role] = arrays[0]
+                    found |= resample_roles(raster.grid, partial(self.read, raster, band), [band.role], grid, window)
                 yield found or None

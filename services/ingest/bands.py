@@ -4,7 +4,7 @@ import re
 
 from landstream.common.scenes import FLAG_ROLES, MASK, SCL, STATUS, Band
 from landstream.common.settings.sources import Source
-from landstream.common.tables import column_key
+from landstream.common.text_tables import column_key
 from landstream.services.ingest import sensors
 from landstream.services.ingest.quality import quality_band
 from landstream.services.ingest.rasters import Raster, UnreadableError

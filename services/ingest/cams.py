@@ -14,11 +14,11 @@ from landstream.common.hashing import fingerprint
 from landstream.common.hdf5 import HDF5_LOCK
 from landstream.common.lookup import interpolate
 from landstream.common.pairing import Pairing
-from landstream.common.products import digest_of
+from landstream.common.scene_files import NETCDF_SUFFIXES, digest_of
 from landstream.common.scenes import Contents, Feed
 from landstream.services.ingest.hdf5_files import check_whole, open_dataset
 from landstream.services.ingest.netcdf import variable_names
-from landstream.services.ingest.rasters import NETCDF_SUFFIXES, UnreadableError
+from landstream.services.ingest.rasters import UnreadableError
 from landstream.services.ingest.sensors import role_of
 
 KIND = "cams"

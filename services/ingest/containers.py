@@ -20,7 +20,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from landstream.common import limits
-from landstream.common.products import IncompleteError, members_of
+from landstream.common.scene_files import IncompleteError, members_of
 from landstream.services.ingest.rasters import UnreadableError
 
 _ENDS_EARLY = {

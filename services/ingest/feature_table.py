@@ -11,7 +11,7 @@ from scipy.stats import rankdata
 from landstream.common.arrays import Array, quantise
 from landstream.common.errors import ConfigError, suggestion
 from landstream.common.legend import as_label, legend_of_labels
-from landstream.common.tables import column_key
+from landstream.common.text_tables import column_key
 from landstream.services.ingest.label_maps import named_in_errors
 from landstream.services.ingest.points import POSITION_COLUMNS, lonlat_of, read_points
 from landstream.services.ingest.samples import label_column, labelled_rows

@@ -15,9 +15,10 @@ from landstream.common.grid import Window
 from landstream.common.job import Job
 from landstream.common.labels import UNLABELLED, Codes
 from landstream.common.legend import Label, Legend, built_in_legend, name_key
+from landstream.common.scene_files import RASTER_SUFFIXES
 from landstream.common.settings.labels import PercentFile, Reference
 from landstream.services.ingest.label_maps import RasterLabels, VectorLabels, open_labels
-from landstream.services.ingest.rasters import RASTER_SUFFIXES, UnreadableError
+from landstream.services.ingest.rasters import UnreadableError
 from landstream.services.ingest.resampling import fineness
 
 

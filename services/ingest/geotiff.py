@@ -14,7 +14,7 @@ from rasterio.enums import ColorInterp, MaskFlags
 from landstream.common.arrays import Array
 from landstream.common.dates import times_in
 from landstream.common.grid import Grid, Window
-from landstream.common.tables import column_key
+from landstream.common.text_tables import column_key
 from landstream.services.ingest import sensors
 from landstream.services.ingest.crs import crs_text
 from landstream.services.ingest.gdal_files import open_dataset

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from landstream.common.arrays import NODATA, Array
+from landstream.common.arrays import Array
 from landstream.common.grid import Grid, Window
 from landstream.common.hrlc import POLARISATIONS
-from landstream.common.products import digest_of
-from landstream.common.scenes import FLAG_ROLES, STATUS, Contents, Feed, Layer
+from landstream.common.scene_files import RASTER_SUFFIXES, digest_of
+from landstream.common.scenes import STATUS, Contents, Feed, Layer
 from landstream.services.ingest import acquisition, bands, quality, scaling, sensors
-from landstream.services.ingest.rasters import RASTER_SUFFIXES, Raster, open_raster
-from landstream.services.ingest.resampling import Masked, mean, mode, resample
+from landstream.services.ingest.rasters import Raster, open_raster
+from landstream.services.ingest.resampling import Masked, resample_roles
 
 _PLATFORM_TAGS = ("platform", "spacecraft_name", "spacecraft_id", "satellite", "sensor", "instrument", "title")
 _LOOSE_SENTINEL_2 = re.compile(r"T\d\d[A-Z]{3}_\d{8}T\d{6}_B|MSIL2A")
@@ -66,12 +66,8 @@ class GriddedReader:
             found = quality.quality_band(bands.band_names(raster, path.stem), path.stem)
             for layer in layers:
                 read = partial(_read, raster, layer, dict([found] if found else []))
-                is_flag = [band.role in FLAG_ROLES for band in layer.bands]
-                reducers = [mode if flag else mean for flag in is_flag]
-                fills = [np.int32(-1) if flag else np.int16(NODATA) for flag in is_flag]
                 for window in windows:
-                    arrays = resample(layer.grid, read, grid, window, reducers, fills)
-                    yield dict(zip((band.role for band in layer.bands), arrays, strict=True)) if arrays else None
+                    yield resample_roles(layer.grid, read, [band.role for band in layer.bands], grid, window) or None
 
 
 def _read(raster: Raster, layer: Layer, schemes: dict[int, quality.Scheme], window: Window) -> list[Masked]:

@@ -22,11 +22,12 @@ from landstream.common.hashing import file_signature
 from landstream.common.labels import UNLABELLED
 from landstream.common.legend import MAX_CODE, Label, means_no_data
 from landstream.common.projection import footprint
+from landstream.common.scene_files import RASTER_SUFFIXES
 from landstream.common.settings.labels import LabelFile, MaskFile, PercentFile
 from landstream.common.stamps import parts_of
-from landstream.common.tables import column_key
+from landstream.common.text_tables import column_key
 from landstream.services.ingest.placement import in_pixels, seems_swapped
-from landstream.services.ingest.rasters import RASTER_SUFFIXES, Raster, UnreadableError, open_raster
+from landstream.services.ingest.rasters import Raster, UnreadableError, open_raster
 from landstream.services.ingest.resampling import Masked, Reduce, fineness, resample
 from landstream.services.ingest.samples import Samples, read_samples
 

@@ -17,7 +17,7 @@ from landstream.common.message import make_message
 from landstream.common.scenes import FLAG_ROLES, Observed
 from landstream.common.series import SERIES_YEAR, SeriesSurvey
 from landstream.common.settings.labels import Reference
-from landstream.common.tables import TextTable, column_key, first_present, read_table
+from landstream.common.text_tables import TextTable, column_key, first_present, read_table
 from landstream.services.ingest import sensors
 from landstream.services.ingest.label_maps import named_in_errors
 from landstream.services.ingest.points import POSITION_COLUMNS, lonlat_of, read_points

@@ -6,24 +6,21 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
 from landstream.common.arrays import Array
 from landstream.common.dates import parse_time
 from landstream.common.grid import Grid, Window
-from landstream.common.products import LANDSAT_PRODUCT, IncompleteError
+from landstream.common.scene_files import LANDSAT_PRODUCT, IncompleteError
 from landstream.common.scenes import STATUS, Band, Contents, Feed, Layer
-from landstream.common.states import State
 from landstream.services.ingest import sensors
-from landstream.services.ingest.band_files import BandFilesReader, Product, holds, version_stamp
+from landstream.services.ingest.acquisition import version_stamp
+from landstream.services.ingest.band_files import BandFilesReader, Product, holds
 from landstream.services.ingest.containers import Members, parse_xml
-from landstream.services.ingest.quality import schemes, states_of_quality
+from landstream.services.ingest.quality import SATURATION, landsat_flags, without_saturated
 from landstream.services.ingest.rasters import Raster, UnreadableError
 from landstream.services.ingest.resampling import Masked
 
 _GROUPS = ("IMAGE_ATTRIBUTES", "LEVEL2_SURFACE_REFLECTANCE_PARAMETERS")
 """Level-1 groups of the same file repeat these groups' keys with other values."""
-_SATURATION = "saturation"
 """The role of QA_RADSAT, until it has been folded into the status."""
 _LARGEST_TEXT = 1 << 20
 
@@ -71,28 +68,23 @@ class LandsatReader(BandFilesReader):
             raise IncompleteError("it has no surface reflectance band")
         files[rasters["QA_PIXEL"]] = Band(0, STATUS)
         if "QA_RADSAT" in rasters:
-            files[rasters["QA_RADSAT"]] = Band(0, _SATURATION)
+            files[rasters["QA_RADSAT"]] = Band(0, SATURATION)
         # A satellite sees a place once a day, so the day names the overpass, and neighbouring rows count once.
         day = parse_time(metadata.get("DATE_ACQUIRED", acquired))
         return Product(day, platform, place, (0, 0, 0, version_stamp(datetime.strptime(processed, "%Y%m%d"))), files)
 
     def read(self, raster: Raster, band: Band, window: Window) -> list[Masked]:
-        if band.role not in (STATUS, _SATURATION):
+        if band.role not in (STATUS, SATURATION):
             return super().read(raster, band, window)
         [(bits, _)] = raster.read([0], 0, window)
-        if band.role == STATUS:
-            return [(states_of_quality(bits, schemes()["landsat"]), np.ones(bits.shape, bool))]
-        return [(np.ones(bits.shape, np.int16), bits != 0)]
+        return [landsat_flags(bits, band.role)]
 
     def probe(self, path: Path, feed: Feed) -> Contents:
         [layer] = super().probe(path, feed).layers
-        return Contents([replace(layer, bands=tuple(band for band in layer.bands if band.role != _SATURATION))])
+        return Contents([replace(layer, bands=tuple(band for band in layer.bands if band.role != SATURATION))])
 
     def cut(
         self, path: Path, feed: Feed, layers: list[Layer], grid: Grid, windows: list[Window]
     ) -> Iterator[dict[str, Array] | None]:
         for found in super().cut(path, feed, layers, grid, windows):
-            if found and _SATURATION in found:
-                spoilt = (found.pop(_SATURATION) == 1) & (found[STATUS] != State.CLOUD)
-                found[STATUS][spoilt] = State.INVALID
-            yield found
+            yield found and without_saturated(found)

@@ -12,8 +12,7 @@ def nearest(candidates: Array, queries: Array, reach: float) -> Array:
     """For each query, the index of the nearest candidate within `reach`, or -1. The lower index wins a tie.
 
     Points are float32 unit vectors as (3, points), NaN where unknown. They are binned on the plane that fits the
-    queries
-    best, but compared in space, so the plane changes the speed and never the answer.
+    queries best, but compared in space, so the plane changes the speed and never the answer.
     """
     sample = queries[:, :: max(queries.shape[1] // 997, 1)].astype(np.float64)
     sample = sample[:, np.isfinite(sample).all(axis=0)]

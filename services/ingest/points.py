@@ -8,7 +8,7 @@ import shapely
 from landstream.common.arrays import Array
 from landstream.common.errors import ConfigError
 from landstream.common.projection import LONLAT, reproject
-from landstream.common.tables import TextTable, first_present, read_table
+from landstream.common.text_tables import TextTable, first_present, read_table
 from landstream.services.ingest.crs import crs_text
 
 _UNITS = ("", "_dd", "_deg", "_degrees", "_e", "_n", "_wgs84", "_m", "_coord", "_coordinate", "_utm")

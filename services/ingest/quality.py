@@ -7,11 +7,14 @@ import numpy as np
 
 from landstream import configs
 from landstream.common.arrays import Array
+from landstream.common.scenes import STATUS
 from landstream.common.states import State
-from landstream.common.tables import column_key
+from landstream.common.text_tables import column_key
+from landstream.services.ingest.resampling import Masked
 from landstream.services.ingest.sensors import mentions
 
 Scheme = Mapping[str, Any]
+SATURATION = "qa_radsat"
 
 
 def schemes() -> Mapping[str, Scheme]:
@@ -35,3 +38,18 @@ def states_of_quality(values: Array, scheme: Scheme) -> Array:
     rules = scheme["rules"]
     holds = [np.isin(values & r["bits"], r["equal"]) if "equal" in r else values & r["bits"] != 0 for r in rules]
     return np.select(holds, [int(State[rule["state"].upper()]) for rule in rules], int(State.CLEAR_LAND))
+
+
+def landsat_flags(bits: Array, role: str) -> Masked:
+    """QA_PIXEL as states, or QA_RADSAT. Only saturated pixels are valid, so that one spoils a coarser cell."""
+    if role == SATURATION:
+        return np.ones(bits.shape, np.int16), bits != 0
+    return states_of_quality(bits, schemes()["landsat"]), np.ones(bits.shape, bool)
+
+
+def without_saturated(bands: dict[str, Array]) -> dict[str, Array]:
+    """Saturation folded into the states. Cloud is often saturated, and stays cloud."""
+    saturated = bands.pop(SATURATION, None)
+    if saturated is not None and STATUS in bands:
+        bands[STATUS][(saturated == 1) & (bands[STATUS] != State.CLOUD)] = State.INVALID
+    return bands

@@ -10,9 +10,7 @@ from typing import Protocol
 from landstream.common import limits
 from landstream.common.arrays import Array
 from landstream.common.grid import Grid, Window
-
-NETCDF_SUFFIXES = {".nc", ".nc4"}
-RASTER_SUFFIXES = {".tif", ".tiff", ".jp2", ".hdf5", *NETCDF_SUFFIXES}
+from landstream.common.scene_files import NETCDF_SUFFIXES
 
 
 class UnreadableError(Exception):

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from landstream.common.arrays import Array
+from landstream.common.arrays import NODATA, Array
 from landstream.common.blocks import mean, mode
 from landstream.common.grid import Grid, Window
 from landstream.common.projection import footprint, same_crs, transfer
+from landstream.common.scenes import FLAG_ROLES
 
 __all__ = ["Masked", "Reduce", "fineness", "mean", "mode", "resample", "sample_blocks"]
 
@@ -105,3 +106,13 @@ def resample(
             values, valid = (values[0], valid[0]) if len(values) == 1 else reduce(values, valid)
             np.copyto(band[block.within(window)], values, where=True if valid.all() else valid, casting="unsafe")
     return bands
+
+
+def resample_roles(
+    source: Grid, read: Callable[[Window], list[Masked]], roles: Sequence[str], grid: Grid, window: Window
+) -> dict[str, Array]:
+    """A scene's bands over a window: flags by their mode, and the others by their mean. Empty if it has none there."""
+    reducers = [mode if role in FLAG_ROLES else mean for role in roles]
+    fills = [np.int32(-1) if role in FLAG_ROLES else np.int16(NODATA) for role in roles]
+    arrays = resample(source, read, grid, window, reducers, fills)
+    return dict(zip(roles, arrays, strict=True)) if arrays else {}

@@ -11,7 +11,7 @@ from landstream.common.dates import Calendar
 from landstream.common.errors import suggestion
 from landstream.common.legend import Label, as_label, means_no_data
 from landstream.common.settings.labels import LabelFile, MaskFile, StrataFile
-from landstream.common.tables import TextTable, column_key, first_present
+from landstream.common.text_tables import TextTable, column_key, first_present
 from landstream.services.ingest.points import POSITION_COLUMNS, geometries_of, read_points
 from landstream.services.ingest.rasters import UnreadableError
 from landstream.services.ingest.vectors import read_vector

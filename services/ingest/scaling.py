@@ -7,11 +7,11 @@ import numpy as np
 
 from landstream.common.arrays import NODATA, SCALE, Array, quantise
 from landstream.common.hrlc import POLARISATIONS
-from landstream.common.scenes import FLAG_ROLES, Band
+from landstream.common.scenes import FLAG_ROLES, INDEX_ROLES, Band
 from landstream.common.settings.sources import Source
 from landstream.services.ingest import backscatter, sensors
 from landstream.services.ingest.rasters import Raster, UnreadableError
-from landstream.services.ingest.sensors import INDEX_ROLES, Sensor
+from landstream.services.ingest.sensors import Sensor
 
 _USUAL_FILLS = (-9999, -28672, -32767, -32768, 65535)
 _SAMPLE_SIZE = 1000

@@ -7,10 +7,9 @@ from functools import cache
 from typing import Any
 
 from landstream import configs
-from landstream.common.tables import column_key
+from landstream.common.text_tables import column_key
 
 IGNORED = ""
-INDEX_ROLES = frozenset({"ndvi", "evi", "evi2", "savi", "ndwi", "ndmi", "nbr"})
 _BAND_NUMBER = re.compile(r"(?<![a-z\d])(?:b|band_?|ch|sr_)0*(\d+a?)(?![a-z\d])")
 
 

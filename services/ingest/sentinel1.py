@@ -16,10 +16,11 @@ from landstream.common.arrays import Array, quantise
 from landstream.common.dates import parse_time
 from landstream.common.grid import Grid, Window
 from landstream.common.hrlc import DECIBEL
-from landstream.common.products import IncompleteError, digest_of
 from landstream.common.projection import LONLAT, covering_window, locate, pixel_metres, reproject, to_lonlat
+from landstream.common.scene_files import IncompleteError, digest_of
 from landstream.common.scenes import Band, Contents, Feed, Layer
-from landstream.services.ingest.band_files import holds, text_of, version_stamp
+from landstream.services.ingest.acquisition import version_stamp
+from landstream.services.ingest.band_files import holds, text_of
 from landstream.services.ingest.containers import Members, beside, gdal_path, open_container, parse_xml
 from landstream.services.ingest.elevation import heights
 from landstream.services.ingest.gdal_files import open_dataset

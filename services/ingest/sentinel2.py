@@ -5,10 +5,11 @@ from pathlib import Path
 from posixpath import dirname, join
 
 from landstream.common.dates import parse_time
-from landstream.common.products import IncompleteError
+from landstream.common.scene_files import IncompleteError
 from landstream.common.scenes import SCL, Band
 from landstream.services.ingest import sensors
-from landstream.services.ingest.band_files import BandFilesReader, Product, holds, text_of, version_stamp
+from landstream.services.ingest.acquisition import version_stamp
+from landstream.services.ingest.band_files import BandFilesReader, Product, holds, text_of
 from landstream.services.ingest.containers import Members, beside, parse_xml
 from landstream.services.ingest.rasters import UnreadableError
 

@@ -17,7 +17,7 @@ from landstream.common.job import Job
 from landstream.common.labels import Codes, ReferenceSurvey
 from landstream.common.message import make_message
 from landstream.common.pairing import Companion
-from landstream.common.products import ARCHIVE_SUFFIXES, IncompleteError, digest_of, signature_of
+from landstream.common.scene_files import ARCHIVE_SUFFIXES, IncompleteError, digest_of, signature_of
 from landstream.common.scenes import STATE, Cut, Feed, Layer, Piece, Probe
 from landstream.common.series import SeriesSurvey
 from landstream.common.settings.grid import GridSettings

@@ -5,22 +5,20 @@ from functools import partial
 from itertools import groupby
 from pathlib import Path
 
-import numpy as np
 from pydantic import ValidationError
 
-from landstream.common.arrays import NODATA, Array
+from landstream.common.arrays import Array
 from landstream.common.grid import Grid, Window
 from landstream.common.hrlc import POLARISATIONS
 from landstream.common.scenes import FLAG_ROLES, STATUS, Band, Contents, Feed, Layer
 from landstream.common.settings.sources import Source
-from landstream.common.states import State
 from landstream.services.ingest import acquisition, bands, scaling, sensors
-from landstream.services.ingest.quality import schemes, states_of_quality
+from landstream.services.ingest.quality import SATURATION, landsat_flags, without_saturated
 from landstream.services.ingest.rasters import Raster, UnreadableError
 from landstream.services.ingest.remote import open_remote
-from landstream.services.ingest.resampling import Masked, mean, mode, resample
+from landstream.services.ingest.resampling import Masked, resample_roles
 from landstream.services.ingest.sensors import IGNORED, Sensor
-from landstream.services.ingest.stac_items import QUALITY, SATURATION, Choice, Item, choose_bands
+from landstream.services.ingest.stac_items import QUALITY, Choice, Item, choose_bands
 
 _FLAGS = (*FLAG_ROLES, QUALITY, SATURATION)
 
@@ -62,18 +60,11 @@ class StacReader:
         tiles: list[dict[str, Array]] = [{} for _ in windows]
         for key, group in groupby(choose_bands(item, source, _identify(item, source)[0]), lambda choice: choice.asset):
             wanted = [probed.get(choice.role) or Band(choice.number, choice.role) for choice in group]
-            reducers = [mode if band.role in _FLAGS else mean for band in wanted]
-            fills = [np.int32(-1) if band.role in _FLAGS else np.int16(NODATA) for band in wanted]
+            roles = [STATUS if band.role == QUALITY else band.role for band in wanted]
             with open_remote(item.assets[key].href, source.crs) as raster:
                 for tile, window in zip(tiles, windows, strict=True):
-                    if arrays := resample(raster.grid, partial(_read, raster, wanted), grid, window, reducers, fills):
-                        tile.update(zip((band.role for band in wanted), arrays, strict=True))
-        for tile in tiles:
-            saturated = tile.pop(SATURATION, 0)
-            if QUALITY in tile:
-                states = tile.pop(QUALITY)
-                tile[STATUS] = np.where((saturated == 1) & (states != State.CLOUD), np.int32(State.INVALID), states)
-            yield tile or None
+                    tile |= resample_roles(raster.grid, partial(_read, raster, wanted), roles, grid, window)
+        yield from (without_saturated(tile) or None for tile in tiles)
 
 
 def _load(path: Path) -> Item:
@@ -103,12 +94,7 @@ def _read(raster: Raster, wanted: list[Band], window: Window) -> list[Masked]:
     found = []
     for band, (values, valid) in zip(wanted, raster.read([band.index for band in wanted], 0, window), strict=True):
         if band.role in (QUALITY, SATURATION):
-            flags = (
-                states_of_quality(values, schemes()["landsat"])
-                if band.role == QUALITY
-                else (values != 0).astype(np.int32)
-            )
-            found.append((flags, np.ones(values.shape, bool)))
+            found.append(landsat_flags(values, band.role))
         else:
             found.append(scaling.decode(values, valid, band))
     return found

@@ -13,13 +13,15 @@ from landstream.common.dates import parse_time, times_in
 from landstream.common.hashing import fingerprint
 from landstream.common.scenes import MASK, STATUS
 from landstream.common.settings.sources import Source, is_url
-from landstream.common.tables import column_key
+from landstream.common.text_tables import column_key
 from landstream.services.ingest import acquisition, sensors
+from landstream.services.ingest.acquisition import version_stamp
+from landstream.services.ingest.quality import SATURATION
 from landstream.services.ingest.rasters import UnreadableError
 from landstream.services.ingest.sensors import Sensor
 
 SUFFIX = ".stac"
-QUALITY, SATURATION = "qa_pixel", "qa_radsat"
+QUALITY = "qa_pixel"
 """Landsat's flags, which are folded into the status."""
 _PICTURES = {"thumbnail", "overview", "visual", "rendered_preview"}
 _BASELINE_OFFSET = -0.1
@@ -93,7 +95,7 @@ def item_of(feature: Mapping[str, Any], base: str) -> Item:
         platform=platform,
         extent=",".join(f"{edge:.2f}" for edge in feature.get("bbox") or ()),
         datastrip=strip[1] if strip else "",
-        version=(*version, int(f"{issued:%Y%m%d%H%M%S}")),
+        version=(*version, version_stamp(issued)),
         assets=assets,
     )
 

@@ -22,7 +22,7 @@ from landstream.common.legend import (
     read_legend,
 )
 from landstream.common.settings.labels import LabelFile, MaskFile, Reference
-from landstream.common.tables import read_table
+from landstream.common.text_tables import read_table
 from landstream.services.ingest.label_maps import RasterLabels, VectorLabels, open_labels, usable_labels
 from landstream.services.ingest.rasters import UnreadableError
 

@@ -16,9 +16,9 @@ import shapely
 from landstream.common import limits
 from landstream.common.arrays import Array
 from landstream.common.errors import suggestion
-from landstream.common.products import IncompleteError
-from landstream.common.tables import TextTable, column_key
+from landstream.common.scene_files import IncompleteError
 from landstream.common.text import decode, tidy
+from landstream.common.text_tables import TextTable, column_key
 from landstream.services.ingest.containers import Member, gdal_path, open_container, parse_xml
 from landstream.services.ingest.crs import crs_text
 from landstream.services.ingest.rasters import UnreadableError

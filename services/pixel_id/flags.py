@@ -25,7 +25,7 @@ def buffer_clouds(states: Array, width: int) -> Array:
     clear = (states >= State.CLEAR_LAND.value) & (states <= State.CLEAR_SNOW_ICE.value)
     for state in (State.CLOUD_SHADOW, State.CLOUD):
         if width and (found := states == state.value).any():
-            _paint(buffered, clear & _dilated(found, width), state)
+            _paint(buffered, clear & dilated(found, width), state)
     return buffered
 
 
@@ -34,7 +34,7 @@ def _paint(states: Array, where: Array, state: int) -> None:
     states ^= (states ^ np.uint8(state)) * where
 
 
-def _dilated(mask: Array, width: int) -> Array:
+def dilated(mask: Array, width: int) -> Array:
     """By a square. Shifts of doubling length are faster than scipy's filter, and spare a worker its import."""
     grown, reach = mask.copy(), 0
     while reach < width:

@@ -11,8 +11,8 @@ def find_dips(series: Array, days: Array, nodata: int, depth: float, reach_days:
     """Observations that lie more than `depth` below both of their neighbours in time.
 
     `series` is (dates, pixels) int16 and `days` ascends within each period. Neighbours count within `reach_days`. A
-    real change does not
-    recover by the next date, so it stays. A second pass without the first one's finds catches dips of two dates.
+    real change does not recover by the next date, so it stays. A second pass without the first one's finds catches
+    dips of two dates.
     """
     dates, pixels = series.shape
     dips = np.zeros((dates, pixels), np.bool_)

@@ -12,7 +12,7 @@ from landstream.common.arrays import NODATA, SCALE
 from landstream.common.job import Job
 from landstream.common.lookup import lookup
 from landstream.common.message import make_message, metadata_of, rasters_of, window_of
-from landstream.common.observations import observations
+from landstream.common.observations import NDVI_ROLES, observations
 from landstream.common.scenes import FLAG_ROLES, MASK, STATE
 from landstream.common.states import UNIDENTIFIED, State, worse
 from landstream.common.swath import Block
@@ -47,7 +47,7 @@ class PixelId:
             return None
         names, days, unscreened, ndvi, blue = [], [], [], [], []
         missing = np.full(job.window.size, NODATA, np.int16)
-        for seen in observations(job, ("ndvi", "blue", "red", "nir", "nir08")):
+        for seen in observations(job, ("blue", *NDVI_ROLES)):
             clear = (seen.state == State.CLEAR_LAND.value).ravel()
             names.append(seen.name)
             days.append(seen.time.toordinal())

@@ -5,22 +5,13 @@ import numpy as np
 from landstream.common.arrays import Array
 from landstream.common.jit import kernel
 from landstream.common.swath import EARTH_RADIUS_M, Angles, cell_centres, on_sphere
+from landstream.services.pixel_id.flags import dilated
 
 _MOUNTAIN_SHADOW_EXTENT = 0.9
 _BASE, _TOP = 0.5, 1.25
 """A cloud is taken to fill these shares of the height that the oxygen band gives, which lies within it."""
 _HEIGHT_ERROR_M = 1000
 """The band's centre shifts across each camera, so that a cloud can read this much too low."""
-
-
-def dilated(mask: Array, width: int) -> Array:
-    """With all pixels within `width`, diagonals included."""
-    grown = mask.copy()
-    for _ in range(width):
-        for view in (grown, grown.T):
-            view[1:] |= view[:-1].copy(order="K")
-            view[:-1] |= view[1:].copy(order="K")
-    return grown
 
 
 def with_edge(cloud: Array, width: int) -> Array:

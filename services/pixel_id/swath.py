@@ -10,6 +10,7 @@ from landstream.common.arrays import NODATA, Array
 from landstream.common.states import UNIDENTIFIED, State
 from landstream.common.swath import OXYGEN_BANDS, SHADOW_REACH_M, Block, Cells, Flag, pressure_ratio, with_neighbours
 from landstream.services.pixel_id import network, shadows, spectral
+from landstream.services.pixel_id.flags import dilated
 
 _AMBIGUOUS = 0.5
 """Ambiguous and sure cloud are both stored as cloud, so the lower threshold is the one that counts."""
@@ -96,4 +97,4 @@ def _cloud_shadows(near: list[_Classified], place: int, cloud_buffer: int) -> Ar
         if shadow is not None:
             canvas[top : top + len(shadow)] |= shadow
     first = sum(heights[:place]) + reach
-    return shadows.dilated(canvas[first : first + heights[place] + 2], min(cloud_buffer, 1))[1:-1]
+    return dilated(canvas[first : first + heights[place] + 2], min(cloud_buffer, 1))[1:-1]

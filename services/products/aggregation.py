@@ -11,7 +11,7 @@ from landstream.common.errors import ConfigError
 from landstream.common.grid import Grid, Window
 from landstream.common.legend import CODE_COLUMNS, Label, as_label
 from landstream.common.projection import LONLAT, cell_areas_m2, is_geographic, lattice, locate, to_lonlat, zone_area_m2
-from landstream.common.tables import read_table
+from landstream.common.text_tables import read_table
 
 _BLOCK = 1024
 _MOST_CELLS = 30_000_000

@@ -9,7 +9,7 @@ import numpy as np
 from landstream.common.catalogue import MapLayer, YearStatus
 from landstream.common.maps import Maps
 from landstream.common.projection import cell_areas_m2
-from landstream.common.tables import as_text_cell
+from landstream.common.text_tables import as_text_cell
 
 _BLOCK = 1024
 

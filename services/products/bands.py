@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from landstream.common.arrays import Array
 from landstream.common.errors import ConfigError
+from landstream.common.files import output_file
 from landstream.common.grid import Grid, Window
 from landstream.services.products import cf, cog, netcdf
-from landstream.services.products.export import output_file
 
 
 class Band(NamedTuple):

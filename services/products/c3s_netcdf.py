@@ -10,8 +10,9 @@ import numpy as np
 
 from landstream.common.catalogue import MapLayer, YearStatus
 from landstream.common.lccs import is_lccs
+from landstream.common.lonlat import lonlat_box
 from landstream.common.maps import Maps
-from landstream.common.projection import is_geographic, lattice, pixel_metres, to_lonlat
+from landstream.common.projection import is_geographic, pixel_metres
 from landstream.services.products import cf, netcdf
 
 _CHUNK = 2025
@@ -74,7 +75,7 @@ def write_c3s_netcdf(path: Path, maps: Maps, layer: MapLayer, record: YearStatus
 def _global_attributes(maps: Maps, record: YearStatus) -> dict[str, Any]:
     grid = maps.catalogue.grid
     start, end = maps.catalogue.calendar.period(record.year)
-    lon, lat = to_lonlat(grid, *lattice(grid.window))
+    west, south, east, north = lonlat_box(grid.crs, grid.bounds)
     metres = pixel_metres(grid)
     size = "300m" if is_geographic(grid.crs) and abs(grid.resolution[1] * 360 - 1) < 1e-6 else f"{metres:.0f}m"
     kind = f"Landstream-LC-L4-LCCS-Map-{size}-P1Y"
@@ -110,9 +111,8 @@ def _global_attributes(maps: Maps, record: YearStatus) -> dict[str, Any]:
         "time_coverage_resolution": "P1Y",
         "spatial_resolution": size,
     }
-    for axis, values, units in (("lat", lat, "degrees_north"), ("lon", lon, "degrees_east")):
-        finite = values[np.isfinite(values)]
-        attributes |= {f"geospatial_{axis}_min": f"{finite.min():.6f}", f"geospatial_{axis}_max": f"{finite.max():.6f}"}
+    for axis, least, most, units in (("lat", south, north, "degrees_north"), ("lon", west, east, "degrees_east")):
+        attributes |= {f"geospatial_{axis}_min": f"{least:.6f}", f"geospatial_{axis}_max": f"{most:.6f}"}
         attributes[f"geospatial_{axis}_units"] = units
         if is_geographic(grid.crs):
             attributes[f"geospatial_{axis}_resolution"] = f"{grid.resolution[axis == 'lat']:.6f}"

@@ -1,13 +1,11 @@
 """Choosing the writer for an output file."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
 from landstream.common.alerts import ALERT_DATE
-from landstream.common.errors import ConfigError, LandstreamError
-from landstream.common.files import atomic_path
+from landstream.common.errors import ConfigError
+from landstream.common.files import output_file
 from landstream.common.maps import Maps
 
 _WRITERS = {
@@ -21,16 +19,6 @@ _WRITERS = {
 }
 _OFFICIAL = {("c3s", "class", ".nc"): ("c3s_netcdf", "write_c3s_netcdf")}
 """By recipe, layer and ending: the layouts of the published products."""
-
-
-@contextmanager
-def output_file(path: Path) -> Iterator[Path]:
-    """A name to write to. A failure leaves what was at `path` untouched."""
-    try:
-        with atomic_path(path) as temporary:
-            yield temporary
-    except OSError as error:
-        raise LandstreamError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
 def export(maps: Maps, year: int | str, layer_name: str, path: Path) -> None:

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from landstream.common.catalogue import MapLayer, YearStatus
+from landstream.common.files import output_file
 from landstream.common.grid import Grid
+from landstream.common.lc100 import MISSING, OPEN_SEA
+from landstream.common.lonlat import lonlat_box
 from landstream.common.maps import Maps
-from landstream.common.projection import is_geographic, lattice, pixel_metres, to_lonlat
+from landstream.common.projection import is_geographic, pixel_metres
 from landstream.services.products import cf, cog, netcdf
-from landstream.services.products.export import output_file
 from landstream.services.products.inspire import write_inspire
 
 _LAYERS = {
@@ -28,12 +30,11 @@ _LAYERS = {
     "OCCUR-WB": ("water_occurrence", "Occurrence of water bodies"),
 }
 _QUICKLOOK_STRIDE = 20
-_OPEN_SEA, _MISSING = 200, 255
 
 
 def _bounds(grid: Grid) -> tuple[float, float, float, float]:
-    lon, lat = (values[np.isfinite(values)] for values in to_lonlat(grid, *lattice(grid.window)))
-    return float(lon.min()), float(lat.min()), float(lon.max()), float(lat.max())
+    west, south, east, north = lonlat_box(grid.crs, grid.bounds)
+    return west, south, east, north
 
 
 def write_product_set(folder: Path, maps: Maps, record: YearStatus) -> None:
@@ -96,8 +97,8 @@ def _write_netcdf(path: Path, maps: Maps, layer: MapLayer, name: str, year: int,
             dataset[axis].setncattr("_CoordinateAxisType", kind)
         variable = netcdf.new_variable(dataset, name, layer.dtype, layer.nodata)
         attributes = cf.layer_attributes(maps, layer) | {"grid_mapping": "crs"}
-        if layer.kind != "class" or max(maps.catalogue.legend.codes) <= _OPEN_SEA:
-            attributes |= {"valid_range": np.array([0, _OPEN_SEA], np.uint8), "missing_value": np.uint8(_MISSING)}
+        if layer.kind != "class" or max(maps.catalogue.legend.codes) <= OPEN_SEA:
+            attributes |= {"valid_range": np.array([0, OPEN_SEA], np.uint8), "missing_value": np.uint8(MISSING)}
         variable.setncatts(attributes)
         netcdf.fill_variable(variable, maps, layer, year)
 

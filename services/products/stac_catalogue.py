@@ -12,11 +12,11 @@ import shapely
 from pyproj import CRS
 
 from landstream.common.catalogue import MapLayer, YearStatus
+from landstream.common.files import output_file
 from landstream.common.hashing import fingerprint
 from landstream.common.lonlat import lonlat_box
 from landstream.common.maps import Maps
 from landstream.services.products.cog import write_cog
-from landstream.services.products.export import output_file
 
 _EXTENSIONS = [
     "https://stac-extensions.github.io/projection/v2.0.0/schema.json",

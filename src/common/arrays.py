@@ -39,3 +39,10 @@ def flat(values: Array) -> Array:
 def ceiling(kept: Array) -> Array:
     """The minimum of this and a band is the band where `kept`, and NODATA elsewhere. That is faster than np.where."""
     return np.asarray(np.int16(NODATA) - kept.view(np.int8))
+
+
+def box_sum(image: Array, radius: int) -> Array:
+    """The sum over the square around each pixel, with 0 beyond the edge. The order of the terms is the same for all."""
+    padded, (height, width) = np.pad(image, radius), image.shape
+    rows = sum(padded[offset : offset + height] for offset in range(2 * radius + 1))
+    return np.asarray(sum(np.asarray(rows)[:, offset : offset + width] for offset in range(2 * radius + 1)))

@@ -16,3 +16,7 @@ MULTI_YEAR = 1
 
 ANNOTATION = "@"
 """Begins the name of a column that travels with the features but is none: a cover fraction to learn, or a flag."""
+COUNT = "count"
+"""The clear observations behind a composite."""
+UNCERTAINTY = "_uncertainty"
+"""Ends the name of the column that holds a band's standard uncertainty."""

@@ -10,10 +10,16 @@ from pathlib import Path
 
 from landstream.common.config import Config, Folder
 from landstream.common.ledger.files import FileKey
-from landstream.common.products import ARCHIVE_SUFFIXES, FOLDER_SUFFIXES, is_product_folder, signature_of
+from landstream.common.scene_files import (
+    ARCHIVE_SUFFIXES,
+    FOLDER_SUFFIXES,
+    RASTER_SUFFIXES,
+    is_product_folder,
+    signature_of,
+)
 from landstream.common.scenes import Feed, SceneFile, feeds_of
 
-SCENE_SUFFIXES = {".tif", ".tiff", ".jp2", ".nc", ".nc4", ".hdf5", *FOLDER_SUFFIXES, *ARCHIVE_SUFFIXES}
+SCENE_SUFFIXES = {*RASTER_SUFFIXES, *FOLDER_SUFFIXES, *ARCHIVE_SUFFIXES}
 _NEVER_SCENES = {".xml", ".ovr", ".msk", ".tfw", ".prj", ".json", ".md", ".txt", ".csv", ".toml", ".png", ".jpg", ".db"}
 _UNFINISHED = {".part", ".partial", ".tmp", ".crdownload", ".filepart"}
 

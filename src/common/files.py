@@ -34,6 +34,16 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
+def output_file(path: Path) -> Iterator[Path]:
+    """A name to write to. A failure leaves what was at `path` untouched."""
+    try:
+        with atomic_path(path) as temporary:
+            yield temporary
+    except OSError as error:
+        raise LandstreamError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+@contextmanager
 def exclusive(path: Path, refusal: str, patience_s: float = 0) -> Iterator[None]:
     """Hold a lock that the system releases however the process ends."""
     path.parent.mkdir(parents=True, exist_ok=True)

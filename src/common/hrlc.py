@@ -59,13 +59,6 @@ def optical_halo(radii: tuple[int, ...], stripe: int, has_dem: bool) -> int:
     return max(*radii, TEXTURE_RADIUS, 0) + stripe + (2 * SHADOW_RADIUS + 1) * has_dem
 
 
-def box_sum(image: Array, radius: int) -> Array:
-    """The sum over the square around each pixel, with 0 beyond the edge. The order of the terms is the same for all."""
-    padded, (height, width) = np.pad(image, radius), image.shape
-    rows = sum(padded[offset : offset + height] for offset in range(2 * radius + 1))
-    return np.asarray(sum(np.asarray(rows)[:, offset : offset + width] for offset in range(2 * radius + 1)))
-
-
 def optical_observations(job: Job) -> Iterator[Observation]:
     """The job's observations without their radar bands, and invalid wherever those were all they had."""
     for seen in observations(job):

@@ -1,7 +1,7 @@
 """A unit of work, as the coordinator describes it and as a service sees it."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -96,15 +96,19 @@ class Job:
     def window(self) -> Window:
         return self.grid.window if self.key.row == EVERYWHERE else self.grid.window_of(self.key.tile)
 
+    def observing(self, layers: Iterable[Observed]) -> "Job":
+        """The same job, with only some of its observations."""
+        return replace(self, task=replace(self.task, observed=list(layers)))
+
     def results(self, step: str, year: int | None = None) -> list[Result]:
         return [result for result in self.task.inputs.get(step, []) if year in (None, result.key.year)]
 
     def years(self, step: str) -> list[int]:
         return sorted({result.key.year for result in self.results(step)})
 
-    def tables(self, step: str, year: int | None = None) -> Iterator[pa.Table]:
+    def tables(self, step: str) -> Iterator[pa.Table]:
         """A step's results, read one at a time."""
-        return (self.store.read(result.digest) for result in self.results(step, year))
+        return (self.store.read(result.digest) for result in self.results(step))
 
     def rasters(
         self,

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from landstream import configs
 from landstream.common.errors import ConfigError
-from landstream.common.tables import TextTable, first_present, read_table
 from landstream.common.text import tidy
+from landstream.common.text_tables import TextTable, first_present, read_table
 
 Label = int | str
 """A class as a reference gives it: by code or by name."""

@@ -9,6 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from landstream.common.arrays import NODATA, Array, normalised_difference
+from landstream.common.columns import UNCERTAINTY
 from landstream.common.dates import same_acquisition
 from landstream.common.grid import Window
 from landstream.common.job import Job
@@ -16,8 +17,8 @@ from landstream.common.scenes import STATE, Observed
 from landstream.common.states import PRIORITY, UNIDENTIFIED, State, worse
 from landstream.common.store import Store
 
-UNCERTAINTY = "_uncertainty"
-"""Ends the name of the column that holds a band's standard uncertainty."""
+NDVI_ROLES = ("ndvi", "red", "nir", "nir08")
+"""What to read for NDVI."""
 
 
 @dataclass(frozen=True)

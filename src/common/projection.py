@@ -54,10 +54,11 @@ def to_lonlat(grid: Grid, rows: Array, cols: Array) -> tuple[Array, Array]:
     return reproject(*grid.to_world(rows, cols), grid.crs, LONLAT)
 
 
-def lattice(window: Window, points: int = _OUTLINE_POINTS) -> tuple[Array, Array]:
+def lattice(window: Window) -> tuple[Array, Array]:
     """(rows, cols) of evenly spread points that include the window's edges."""
-    rows, cols = np.linspace(window.row, window.bottom, points), np.linspace(window.col, window.right, points)
-    return np.repeat(rows, points), np.tile(cols, points)
+    rows = np.linspace(window.row, window.bottom, _OUTLINE_POINTS)
+    cols = np.linspace(window.col, window.right, _OUTLINE_POINTS)
+    return np.repeat(rows, len(cols)), np.tile(cols, len(rows))
 
 
 def covering_window(rows: Array, cols: Array, tolerance: float = 1e-3) -> Window:

@@ -15,6 +15,7 @@ STATE = "state"
 SCL = "scl"
 MASK = "mask"
 STATUS = "status"
+INDEX_ROLES = frozenset({"ndvi", "evi", "evi2", "savi", "ndwi", "ndmi", "nbr"})
 FLAG_ROLES = (SCL, MASK, STATUS)
 """The roles of bands that pixel identification turns into states. Ingest hands them over as int32, -1 where absent."""
 ORBIT = "orbit"

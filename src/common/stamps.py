@@ -4,7 +4,7 @@ from pathlib import Path
 
 from landstream.common.config import Config, recipe_defaults
 from landstream.common.hashing import file_signature, fingerprint
-from landstream.common.products import sidecars_of
+from landstream.common.scene_files import sidecars_of
 from landstream.common.scenes import Feed
 from landstream.common.settings.sources import SEARCH_KEYS
 from landstream.common.versions import INGEST_VERSION, OPERATION_VERSIONS

@@ -16,7 +16,6 @@ OUTPUT_BANDS = OLCI_BANDS + SLSTR_BANDS
 ROLES: dict[str, str] = {name: band["role"] for part in ("olci", "slstr") for name, band in _BANDS[part].items()}
 CENTRES_NM: dict[str, float] = {n: b["nm"] for part in ("olci", "slstr", "oxygen") for n, b in _BANDS[part].items()}
 
-UNCERTAINTY = "_uncertainty"
 AOD_COLUMN, AOD_ORIGIN_COLUMN = "aod_quality", "aod_source_quality"
 
 STANDARD_HPA = 1013.25

@@ -13,7 +13,7 @@ MapFile = Annotated[Path, typer.Argument(metavar="MAP", help="One layer, as GeoT
 
 
 def _show(report: dict[str, Any], title: str, as_json: bool, html: Path | None) -> None:
-    from landstream.services.products.export import output_file
+    from landstream.common.files import output_file
     from landstream.services.products.report import as_html, as_text
 
     if html is not None:

@@ -125,7 +125,7 @@ def data(
     """Write a tile's layers, or one scene's bands on it."""
     from pyarrow import feather
 
-    from landstream.services.products.export import output_file
+    from landstream.common.files import output_file
 
     with connect(server, tls, tls_ca) as client:
         table = client.tile_data(tile_id, year=year, layers=layer or (), scene_time=_time(scene_time))

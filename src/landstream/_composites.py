@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from landstream.actors.execution import InlineExecutor
+from landstream.actors.plans.archive import Archive
 from landstream.actors.plans.c3s_seasons import season_step
-from landstream.actors.plans.inputs import Archive
 from landstream.common.arrays import NODATA, Array
+from landstream.common.columns import UNCERTAINTY
 from landstream.common.config import Folder, load_config
 from landstream.common.errors import ConfigError
 from landstream.common.grid import Window
@@ -15,7 +16,6 @@ from landstream.common.job import Call, Key, Task
 from landstream.common.ledger import open_ledger
 from landstream.common.maps import Maps
 from landstream.common.message import rasters_of
-from landstream.common.observations import UNCERTAINTY
 from landstream.common.seasons import SEASONS, WEEKS, season_period, week_period
 from landstream.services.compositing.seasonal import COUNT_COLUMNS
 from landstream.services.products.bands import Band, write_bands

@@ -18,14 +18,13 @@ from landstream.common.arrays import NODATA, Array
 from landstream.common.config import Folder, load_config, parse_settings, recipe_defaults
 from landstream.common.errors import ConfigError
 from landstream.common.grid import Window
-from landstream.common.hashing import position_hash
 from landstream.common.ledger import open_ledger
 from landstream.common.message import column
 from landstream.common.series import SERIES_YEAR
 from landstream.common.settings import Settings
 from landstream.services.classification import covers, models
 from landstream.services.classification.lc100_service import prepared
-from landstream.services.classification.samples import Samples
+from landstream.services.classification.samples import Samples, sample_hashes
 from landstream.services.ingest.feature_table import Labelled, read_feature_table
 from landstream.services.ingest.labelled_series import survey_series, usual_year_start
 from landstream.services.products.accuracy import Confusion, error_report, error_sums, tally
@@ -83,9 +82,7 @@ def _from_series(home: Folder, settings: Settings) -> Labelled:
         samples = Samples.from_table(folder.store.read(*ledger.results.digests("samples")))
         about = folder.store.read(series.labels)
     # A sample's hash says which series it is.
-    hashes = position_hash(
-        *series.grid.global_positions(series.grid.window), everything.seed * 4096 + SERIES_YEAR
-    ).ravel()
+    hashes = sample_hashes(series.grid, series.grid.window, everything.seed, SERIES_YEAR).ravel()
     rows = np.argsort(hashes)[np.searchsorted(np.sort(hashes), samples.hashes)]
     features = dict(zip(samples.names, samples.features, strict=True))
     percent = {str(name): values for name, values in samples.annotations.items() if name in reference.fractions}

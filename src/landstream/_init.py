@@ -15,6 +15,7 @@ from landstream.common import discovery
 from landstream.common.config import Config, Folder, parse_settings, recipe_defaults
 from landstream.common.dates import period_in, times_in
 from landstream.common.errors import ConfigError
+from landstream.common.files import output_file
 from landstream.common.grid import Grid
 from landstream.common.job import Call, Task
 from landstream.common.scenes import FLAG_ROLES, Layer
@@ -22,7 +23,6 @@ from landstream.common.settings.sources import is_url
 from landstream.services.ingest.label_maps import VectorLabels, open_labels
 from landstream.services.ingest.scene_review import review
 from landstream.services.ingest.survey import survey_references
-from landstream.services.products.export import output_file
 
 _TEMPLATE = """\
 # A Landstream project. Paths are absolute, or relative to this file. `landstream run` brings the maps up to date.

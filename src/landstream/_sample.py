@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from landstream.common.errors import ConfigError
+from landstream.common.files import output_file
 from landstream.common.hashing import position_hash
 from landstream.common.projection import cell_areas_m2, to_lonlat
 from landstream.services.ingest.label_maps import open_map
 from landstream.services.products.accuracy import sums_by_value
 from landstream.services.products.estimation import allocate
-from landstream.services.products.export import output_file
 
 _BLOCK = 1024
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from landstream.common.config import Folder, load_config
 from landstream.common.errors import ConfigError
 from landstream.common.legend import as_label, read_legend
-from landstream.common.tables import as_text_cell, read_table
 from landstream.common.text import tidy
+from landstream.common.text_tables import as_text_cell, read_table
 from landstream.services.ingest import sensors
 
 words = st.text("abcXYZ éñß森 ,;|\"'=", min_size=1, max_size=8).map(lambda text: tidy(f"a{text}"))

@@ -16,7 +16,7 @@ from landstream.common.errors import ConfigError
 from landstream.common.ledger import open_ledger
 from landstream.common.message import rasters_of
 from landstream.services.classification.samples import Samples
-from support import assert_same_maps, configure, layers, write_tif
+from support import assert_same_maps, computed_in_last_run, configure, layers, write_tif
 
 SIZE = 72
 TEN_METRES = Affine(10, 0, 480_000, 0, -10, 5_100_000)
@@ -101,6 +101,16 @@ def test_tile_size_with_every_spatial_step(cloudy, tmp_path, monkeypatch):
     assert_same_maps(tiled, expected)
     assert (expected["class"][0] == truth).mean() > 0.7
     np.testing.assert_array_equal(expected["class"][0], np.kron(expected["class_30m"][0, ::3, ::3], np.ones((3, 3))))
+
+
+def test_a_water_mask_guides_the_radar(cloudy, tmp_path):
+    folder, truth = cloudy
+    water = shift(truth == WATER, radar.MISPLACED, order=0)
+    masks = {"water": _write(tmp_path / "water.tif", water.astype(np.uint8))}
+    plain = layers(_run(tmp_path, folder, ("radar",)))
+    project = _run(tmp_path, folder, ("radar",), masks=masks)
+    assert computed_in_last_run(tmp_path, "radar")
+    assert (layers(project)["class"][0][water] == WATER).mean() >= (plain["class"][0][water] == WATER).mean() - 0.01
 
 
 def test_radar_that_comes_late_gives_the_same_maps(cloudy, tmp_path):

@@ -4,7 +4,7 @@ import pytest
 
 from landstream.common.config import Folder, load_config
 from landstream.common.discovery import scan
-from landstream.common.products import IncompleteError, digest_of, signature_of
+from landstream.common.scene_files import IncompleteError, digest_of, signature_of
 from landstream.services.ingest.containers import beside, open_container, parse_xml
 from landstream.services.ingest.rasters import UnreadableError
 from support import configure

@@ -12,6 +12,7 @@ from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from landstream.common.arrays import NODATA, as_float, quantise
 from landstream.common.hashing import position_hash
 from landstream.common.settings.methods import ClassificationSettings
+from landstream.common.transitions import transition_matrix
 from landstream.services.change_detection import smoothing
 from landstream.services.classification import forest, models
 from landstream.services.classification.samples import draw, gather
@@ -126,7 +127,7 @@ def test_smoothing_is_the_posterior_over_all_paths(rng):
     votes = rng.integers(0, 251, (4, 3, 30)).astype("uint8")
     weights = rng.choice([-1, 0, 40, 100], (4, 30)).astype("int8")
     weights[[0, -1]] = np.maximum(weights[[0, -1]], 0)
-    transitions = smoothing.transition_matrix(np.array([True, True, False]), 0.1)
+    transitions = transition_matrix(np.array([True, True, False]), 0.1)
     tables = smoothing.likelihood_tables(np.array([False, True, False, False]))
     best, probability = smoothing.posterior(votes, weights, 2, transitions, tables)
     sharpness = np.array([3, 8, 3, 3])[:, None] * np.where(weights < 0, 0, 0.2 + 0.008 * weights)

@@ -5,8 +5,8 @@ from scipy.linalg import solve
 
 from landstream.common.arrays import NODATA
 from landstream.services.classification import covers, expert, preparation
-from landstream.services.compositing import fusion, harmonics, phenology
-from landstream.services.compositing.fusion import TIMES
+from landstream.services.compositing import gap_filling, harmonics, phenology
+from landstream.services.compositing.gap_filling import TIMES
 from landstream.services.compositing.metrics import temporal_metrics, with_indices
 
 STEP = np.arange(72)
@@ -50,7 +50,7 @@ def test_the_kalman_smoother_solves_its_least_squares_problem(rng):
     fine = np.where(rng.random(guide.shape) < 0.7, NODATA, 0.6 * guide + rng.normal(500, 200, guide.shape)).astype(
         "int16"
     )
-    found = fusion.kalman_smooth(fine, guide, 0.5, 0.0, NODATA)
+    found = gap_filling.kalman_smooth(fine, guide, 0.5, 0.0, NODATA)
     change = np.diff(np.eye(72), axis=0)
     for pixel, seen in enumerate((fine != NODATA).T):
         slope = np.polyfit(guide[seen, pixel], fine[seen, pixel], 1)[0]
@@ -62,7 +62,7 @@ def test_the_kalman_smoother_solves_its_least_squares_problem(rng):
 def test_the_guide_is_filled_by_the_length_of_the_gap():
     coarse = (100 * STEP).astype("int16")[:, None]
     coarse[[3, *range(10, 14), *range(30, 40)]] = NODATA
-    guide = fusion.filled_guide(coarse, np.full_like(coarse, 77))[:, 0]
+    guide = gap_filling.filled_guide(coarse, np.full_like(coarse, 77))[:, 0]
     assert (guide[3], guide[10:14].tolist(), set(guide[30:40])) == (200, [1000, 1100, 1200, 1300], {77})
 
 

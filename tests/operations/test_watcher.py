@@ -14,7 +14,7 @@ from landstream._watcher import Watcher
 from landstream.actors.engines import engine_for
 from landstream.actors.intake import Intake
 from landstream.common import inbox as inbox_module
-from landstream.common.products import signature_of
+from landstream.common.scene_files import signature_of
 from landstream.common.status import read_status
 from operations.harness import events_of, inbox_of, work_done
 from support import assert_same_maps, layers, wait_until

@@ -11,7 +11,7 @@ from landstream.common.arrays import NODATA
 from landstream.common.config import Folder
 from landstream.common.maps import Maps
 from landstream.common.settings.labels import LabelFile
-from landstream.services.compositing import fusion
+from landstream.services.compositing import gap_filling
 from landstream.services.products.export import export
 from realdata.sets import mato_grosso, slovenia
 from support import DATA, configure, write_tif
@@ -60,11 +60,11 @@ def test_fusion_beats_linear_interpolation():
                     image.reshape(10, 5, 10, 5).mean(axis=(1, 3)).filled(NODATA).repeat(5, 0).repeat(5, 1).ravel()
                 )
         fine, coarse = fine[:, ::13].copy(), coarse[:, ::13].copy()
-        guide = fusion.filled_guide(coarse, fusion.long_term([coarse]))
+        guide = gap_filling.filled_guide(coarse, gap_filling.long_term([coarse]))
         for step in np.flatnonzero((fine != NODATA).any(axis=1)):
             kept = fine.copy()
             kept[step] = NODATA
-            fused = fusion.fuse(kept, guide)[step]
+            fused = gap_filling.fuse(kept, guide)[step]
             for pixel in np.flatnonzero((fine[step] != NODATA) & (kept != NODATA).any(axis=0)):
                 known = np.flatnonzero(kept[:, pixel] != NODATA)
                 errors.append(np.array([fused[pixel], np.interp(step, known, kept[known, pixel])]) - fine[step, pixel])

@@ -13,7 +13,7 @@ import numpy as np
 from landstream import configs
 from landstream.common.arrays import Array
 from landstream.common.hashing import fingerprint
-from landstream.common.products import IncompleteError
+from landstream.common.scene_files import IncompleteError
 from landstream.services.ingest.containers import Members, parse_xml
 from landstream.services.ingest.rasters import UnreadableError
 

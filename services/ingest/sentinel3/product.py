@@ -9,10 +9,11 @@ from typing import Any
 import h5py
 
 from landstream.common.hdf5 import HDF5_LOCK
+from landstream.common.scene_files import NETCDF_SUFFIXES
 from landstream.services.ingest.chunks import Chunks
 from landstream.services.ingest.containers import Member, Members, beside, open_container
 from landstream.services.ingest.hdf5_files import open_dataset
-from landstream.services.ingest.rasters import NETCDF_SUFFIXES, UnreadableError
+from landstream.services.ingest.rasters import UnreadableError
 from landstream.services.ingest.sentinel3.fields import Field
 from landstream.services.ingest.sentinel3.manifest import MANIFEST, Identity, Manifest
 

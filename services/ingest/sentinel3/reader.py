@@ -5,20 +5,18 @@ from contextlib import ExitStack
 from datetime import timedelta
 from pathlib import Path
 
-import numpy as np
-
-from landstream.common.arrays import NODATA, Array
+from landstream.common.arrays import Array
 from landstream.common.grid import Grid, Window
 from landstream.common.pairing import Companion, Pairing
-from landstream.common.products import ARCHIVE_SUFFIXES, digest_of
-from landstream.common.scenes import ORBIT, STATUS, Band, Contents, Feed, Layer
+from landstream.common.scene_files import ARCHIVE_SUFFIXES, NETCDF_SUFFIXES, digest_of
+from landstream.common.scenes import ORBIT, Band, Contents, Feed, Layer
 from landstream.common.swath import OLCI_BANDS, ROLES, Block
 from landstream.services.ingest import cams
 from landstream.services.ingest.acquisition import footprint_name
 from landstream.services.ingest.containers import beside, open_container
 from landstream.services.ingest.netcdf import variable_names
-from landstream.services.ingest.rasters import NETCDF_SUFFIXES, UnreadableError
-from landstream.services.ingest.resampling import mean, mode, resample
+from landstream.services.ingest.rasters import UnreadableError
+from landstream.services.ingest.resampling import resample_roles
 from landstream.services.ingest.sentinel3.fields import read_lattice
 from landstream.services.ingest.sentinel3.manifest import MANIFEST, NAME
 from landstream.services.ingest.sentinel3.olci import Olci
@@ -99,11 +97,8 @@ class Sentinel3Reader:
     ) -> Iterator[dict[str, Array] | None]:
         with open_product(path) as product:
             content = Vegetation(product)
-            reducers = [mode if role == STATUS else mean for role in content.ROLES]
-            fills = [np.int32(-1) if role == STATUS else np.int16(NODATA) for role in content.ROLES]
             for window in windows:
-                arrays = resample(content.grid, content.read, grid, window, reducers, fills)
-                yield dict(zip(content.ROLES, arrays, strict=True)) if arrays else None
+                yield resample_roles(content.grid, content.read, content.ROLES, grid, window) or None
 
     def blocks(self, path: Path, companions: Sequence[Companion], grid: Grid, halo: int) -> Iterator[Block]:
         with ExitStack() as stack:

@@ -3,11 +3,12 @@
 import numpy as np
 
 from landstream.common.arrays import NODATA, SCALE, Array, quantise
+from landstream.common.columns import UNCERTAINTY
 from landstream.common.grid import Grid, Window
 from landstream.common.projection import LONLAT
 from landstream.common.scenes import STATUS
 from landstream.common.states import UNIDENTIFIED, State
-from landstream.common.swath import AOD_COLUMN, OLCI_BANDS, ROLES, SLSTR_BANDS, UNCERTAINTY, Block
+from landstream.common.swath import AOD_COLUMN, OLCI_BANDS, ROLES, SLSTR_BANDS, Block
 from landstream.services.ingest.netcdf import edge_and_step
 from landstream.services.ingest.resampling import Masked
 from landstream.services.ingest.sentinel3.olci import pixel_size

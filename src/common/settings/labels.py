@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field, model_validator
 
+from landstream.common.scene_files import RASTER_SUFFIXES
 from landstream.common.settings.base import Section, Year
 
 Cover = Literal["forest", "shrub", "grassland", "bare", "cropland"]
@@ -33,7 +34,7 @@ class Reference(LabelFile):
 
     @property
     def files(self) -> list[str]:
-        rasters = [where for where in self.fractions.values() if where.lower().endswith((".tif", ".tiff", ".nc"))]
+        rasters = [where for where in self.fractions.values() if where.lower().endswith(tuple(RASTER_SUFFIXES))]
         return [path for path in (self.path, self.translate, self.series, *rasters) if isinstance(path, str)]
 
 

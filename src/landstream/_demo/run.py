@@ -10,9 +10,10 @@ from landstream._demo.scenarios import SCENARIOS
 from landstream._project import Project
 from landstream.common.config import Folder, load_config
 from landstream.common.errors import ConfigError, suggestion
+from landstream.common.files import output_file
 from landstream.common.maps import Maps
 from landstream.services.products.accuracy import Confusion, tally
-from landstream.services.products.export import export, output_file
+from landstream.services.products.export import export
 from landstream.services.products.picture import write_picture
 
 _CLEARING_YEAR = 2022

@@ -1,49 +1,20 @@
-"""What a plan is made from: the scenes that were ingested, and the labels."""
+"""What a plan knows of the labels."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from datetime import datetime
 
 from landstream.actors.ancillary import Ancillary
+from landstream.actors.plans.archive import Archive
 from landstream.actors.plans.teaching import Teaching
 from landstream.actors.steps import STRATA, Need, Step, always
 from landstream.common.config import recipe_defaults
-from landstream.common.dates import Calendar
 from landstream.common.errors import ConfigError
 from landstream.common.job import TIMELESS, Call
 from landstream.common.labels import Codes, ReferenceSurvey
-from landstream.common.ledger import Ledger
 from landstream.common.legend import BUILT_IN
-from landstream.common.observations import measured_bands
 from landstream.common.series import SeriesSurvey
 from landstream.common.settings import Settings
 from landstream.common.settings.labels import LabelFile, Reference
-
-
-class Archive:
-    """The scenes in use, by map year."""
-
-    def __init__(self, ledger: Ledger, calendar: Calendar) -> None:
-        self.ledger, self.calendar = ledger, calendar
-        self._first: dict[int, datetime] = {}
-        start = datetime.min
-        while (first := ledger.scenes.first_time(start)) is not None:
-            self._first[calendar.year_of(first)] = first
-            start = calendar.start(calendar.year_of(first) + 1)
-        self.years = tuple(self._first)
-
-    def last_scene(self, year: int) -> datetime:
-        return self.ledger.scenes.last_time(*self.calendar.period(year)) or self._first[year]
-
-    def bands(self, years: Iterable[int]) -> list[str]:
-        return measured_bands(
-            {role for year in years for role in self.ledger.scenes.roles(*self.calendar.period(year))}
-        )
-
-    def span(self, years: Collection[int]) -> tuple[float, float]:
-        """The earliest and the latest that some years were observed, as shares of the year."""
-        first = min(self.calendar.elapsed(self._first[year]) for year in years)
-        return first, max(self.calendar.elapsed(self.last_scene(year)) for year in years)
 
 
 class Labels:

@@ -6,10 +6,10 @@ import numpy as np
 
 from landstream.common.arrays import NODATA, Array
 from landstream.common.jit import kernel
+from landstream.common.lc100 import STEPS
 from landstream.services.compositing import harmonics
 from landstream.services.compositing.series import interpolate
 
-STEPS = 72
 TIMES = (np.arange(STEPS) + 0.5) / STEPS
 _LONG_GAP_STEPS = 5
 PROCESS_TO_NOISE = 1.0

@@ -11,6 +11,8 @@ FOLDER_SUFFIXES = {".sen3", ".safe"}
 """Discovery does not look for scenes inside such a folder."""
 LANDSAT_PRODUCT = r"L[COTE]\d\d_L2S[PR]_\d{6}_\d{8}_\d{8}_02_(?:T1|T2|RT)"
 """The name of a product's folder, which has no suffix."""
+NETCDF_SUFFIXES = {".nc", ".nc4"}
+RASTER_SUFFIXES = {".tif", ".tiff", ".jp2", ".hdf5", *NETCDF_SUFFIXES}
 ARCHIVE_SUFFIXES = {".zip", ".tar"}
 _WORLD_FILES = {".tif": ".tfw", ".tiff": ".tfw", ".jp2": ".j2w"}
 

@@ -1,0 +1,39 @@
+"""What a plan knows of the scenes that were ingested."""
+
+from collections.abc import Collection, Iterable
+from datetime import datetime
+
+from landstream.common.dates import Calendar
+from landstream.common.ledger import Ledger
+from landstream.common.observations import measured_bands
+
+
+class Archive:
+    """The scenes in use, by map year."""
+
+    def __init__(self, ledger: Ledger, calendar: Calendar) -> None:
+        self.ledger, self.calendar = ledger, calendar
+        self._first: dict[int, datetime] = {}
+        start = datetime.min
+        while (first := ledger.scenes.first_time(start)) is not None:
+            self._first[calendar.year_of(first)] = first
+            start = calendar.start(calendar.year_of(first) + 1)
+        self.years = tuple(self._first)
+
+    def last_scene(self, year: int) -> datetime:
+        return self.ledger.scenes.last_time(*self.calendar.period(year)) or self._first[year]
+
+    def bands(self, years: Iterable[int]) -> list[str]:
+        return measured_bands(
+            {role for year in years for role in self.ledger.scenes.roles(*self.calendar.period(year))}
+        )
+
+    def span(self, years: Collection[int]) -> tuple[float, float]:
+        """The earliest and the latest that some years were observed, as shares of the year."""
+        first = min(self.calendar.elapsed(self._first[year]) for year in years)
+        return first, max(self.calendar.elapsed(self.last_scene(year)) for year in years)
+
+    def is_partial(self, year: int) -> bool:
+        """Whether its scenes span less than half of it."""
+        first, last = self.span([year])
+        return last - first < 0.5
