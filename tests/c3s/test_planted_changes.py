@@ -10,7 +10,7 @@ from scipy.ndimage import binary_dilation
 from c3s.painting import paint
 from support import DATA, configure
 
-pytestmark = pytest.mark.realdata
+pytestmark = [pytest.mark.realdata, pytest.mark.slow]
 
 CHANGES = {
     101: (70, 10), 102: (130, 60), 103: (10, 130), 104: (130, 10), 105: (130, 200), 106: (150, 130), 107: (120, 10),

@@ -19,6 +19,7 @@ from support import GRID, RECIPES, TRANSFORM, UTM, cli, read_tif, write_tif
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_demo(tmp_path, recipe):
     report = cli("demo", "landstream-demo", "--recipe", recipe, cwd=tmp_path).stdout

@@ -43,8 +43,11 @@ def run(root, labels=STRIPES, **changes):
     return project
 
 
-def test_the_clearing_is_dated_and_typed(world, mapped):
-    maps, clearing = Project(mapped).open(), world.landscape.clearing
+def test_the_clearing_is_dated_and_typed(world, tmp_path):
+    # With the ten trees of most tests, the share runs from 0.8 to 1 with the seed.
+    project = world.project(tmp_path, classification={"samples_per_class": 150})
+    project.run(inline=True)
+    maps, clearing = project.open(), world.landscape.clearing
     assert (maps.change_year.sel(year=2024).values[clearing] == 2022).mean() > 0.85
     assert (maps.change_type.sel(year=2024).values[clearing] == 50_010).mean() > 0.8
     assert (maps.change_year.sel(year=2021).values > 0).mean() < 0.02

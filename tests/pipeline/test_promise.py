@@ -18,7 +18,9 @@ from landstream.common.ledger import open_ledger
 from support import RECIPES, assert_same_maps, command, layers, read_tif, wait_until, write_tif
 
 
-@pytest.fixture(scope="module", params=RECIPES)
+@pytest.fixture(
+    scope="module", params=[RECIPES[0], *(pytest.param(name, marks=pytest.mark.slow) for name in RECIPES[1:])]
+)
 def recipe(request):
     return request.param
 

@@ -8,7 +8,7 @@ import pytest
 from realdata.sets import mato_grosso, sinop, sinop_figures, slovenia
 from support import DATA, assert_same_maps, layers
 
-pytestmark = pytest.mark.realdata
+pytestmark = [pytest.mark.realdata, pytest.mark.slow]
 
 BASELINE = {"recipe": "c3s", "baseline": {"path": DATA / "sinop_modis/reference_2001.tif", "year": 2001}}
 

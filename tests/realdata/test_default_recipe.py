@@ -9,7 +9,7 @@ from landstream.common.states import State
 from realdata.sets import mato_grosso, sinop, sinop_figures, slovenia
 from support import DATA, configure, read_tif, stored_observations, write_tif
 
-pytestmark = pytest.mark.realdata
+pytestmark = [pytest.mark.realdata, pytest.mark.slow]
 
 
 def test_slovenia(tmp_path):

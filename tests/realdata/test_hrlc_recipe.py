@@ -14,7 +14,7 @@ from realdata import sets
 from realdata.series import cube, monthly, sinop_series, spliced
 from support import DATA, layers
 
-pytestmark = [pytest.mark.realdata, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
+pytestmark = [pytest.mark.realdata, pytest.mark.slow, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
 BELGIUM = "belgium_S1_S2_monthly.nc"
 
 

@@ -16,7 +16,7 @@ from landstream.services.products.export import export
 from realdata.sets import mato_grosso, slovenia
 from support import DATA, configure, write_tif
 
-pytestmark = pytest.mark.realdata
+pytestmark = [pytest.mark.realdata, pytest.mark.slow]
 
 
 def test_slovenia(tmp_path):

@@ -92,6 +92,7 @@ def test_a_pixel_is_corrected_for_its_own_altitude():
     assert abs(own - from_below) < 0.001 and own - valley > 0.01
 
 
+@pytest.mark.slow
 def test_aod_against_6s():
     try:
         true, found, _ = retrievals(5)
