@@ -12,7 +12,7 @@ from landstream.common.states import BEST_FIRST, State
 
 DAYS = 16
 """The length of the tuples that the kernels take."""
-_BLOCK = 4096
+_BLOCK = 32768
 _RUN = 128
 _BITS, _ONE = DAYS.bit_length(), np.uint32(1)
 _WORST_FIRST = tuple(state.value for state in reversed(BEST_FIRST))
@@ -127,7 +127,20 @@ def add(band: Days, chosen: Array, is_squared: bool, sums: Array, counts: Array)
     for start in range(0, len(sums), _BLOCK):
         part = slice(start, start + _BLOCK)
         total, count = sums[part], counts[part]
-        for day in range(len(chosen)):
+        # Four days at once keep more reads in flight, and touch the sums a quarter as often.
+        grouped = 0 if is_squared else len(chosen) // 4 * 4
+        for day in range(0, grouped, 4):
+            values4 = band[day][part], band[day + 1][part], band[day + 2][part], band[day + 3][part]
+            taken4 = chosen[day][part], chosen[day + 1][part], chosen[day + 2][part], chosen[day + 3][part]
+            for pixel in range(len(total)):
+                added, number = np.int32(0), np.int16(0)
+                for each in range(4):
+                    own = values4[each][pixel]
+                    used = (taken4[each][pixel] != 0) & (own != NODATA)
+                    added, number = np.int32(added + np.int16(own * used)), np.int16(number + used)
+                total[pixel] += added
+                count[pixel] += number
+        for day in range(grouped, len(chosen)):
             values, taken = band[day][part], chosen[day][part]
             for pixel in range(len(total)):
                 used = (taken[pixel] != 0) & (values[pixel] != NODATA)
