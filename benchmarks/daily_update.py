@@ -16,7 +16,7 @@ from landstream import Project
 
 _DAYS = 9
 _LAST_DAY = 330
-"""In late November, when a season in use is nearly whole, and dearest to composite again."""
+"""In late November, when the year is nearly whole and a season in use is still open."""
 
 
 def _against_rebuilding(work: Path) -> Row:

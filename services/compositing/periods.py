@@ -34,15 +34,19 @@ def _date_in(moment: datetime, start: datetime) -> int:
     return (moment.year - start.year) * 10_000 + moment.month * 100 + moment.day
 
 
-def _completed(days: Iterable[Observation], starts: list[datetime], shape: tuple[int, int]) -> Iterator[Observation]:
+def _completed(job: Job, starts: list[datetime]) -> Iterator[Observation]:
     """This year's days, then last year's from where each pixel's own end. `starts` are the two periods'."""
-    observed_to = np.full(shape, -1, np.int32)
-    for seen in days:
-        if seen.time >= starts[0]:
-            np.putmask(observed_to, seen.state != State.INVALID.value, _date_in(seen.time, starts[0]))
-            yield seen
-        else:
-            yield replace(seen, state=seen.state * (_date_in(seen.time, starts[1]) > observed_to))
+
+    def days(is_wanted: Callable[[datetime], bool]) -> Iterator[Observation]:
+        return daily_best(_screened(job.observing(o for o in job.task.observed if o.is_mask or is_wanted(o.time))))
+
+    observed_to = np.full(job.window.shape, -1, np.int32)
+    for seen in days(lambda time: time >= starts[0]):
+        np.putmask(observed_to, seen.state != State.INVALID.value, _date_in(seen.time, starts[0]))
+        yield seen
+    reached_by_all = int(observed_to.min())
+    for seen in days(lambda time: time < starts[0] and _date_in(time, starts[1]) > reached_by_all):
+        yield replace(seen, state=seen.state * (_date_in(seen.time, starts[1]) > observed_to))
 
 
 def _repeatable(make: Callable[[], Iterable[Observation]]) -> Callable[[], Iterator[Observation]]:
@@ -69,8 +73,7 @@ def period_composite(job: Job, starts: list[datetime], calendar: Calendar, epsil
     shape = job.window.shape
 
     def days() -> Iterable[Observation]:
-        best = daily_best(_screened(job))
-        return _completed(best, starts, shape) if job.task.observed[-1].time < starts[0] else best
+        return _completed(job, starts) if job.task.observed[-1].time < starts[0] else daily_best(_screened(job))
 
     if epsilon is not None:
         return composite(_repeatable(days), shape, epsilon * SCALE)
