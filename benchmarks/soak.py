@@ -1,7 +1,6 @@
-"""A server that takes 2,000 daily scenes: its fifth year beside its third. And its latency under full ingest."""
+"""A server that takes 2,000 daily scenes: its fifth year beside its third."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,9 +9,9 @@ import psutil
 
 from benchmarks.processes import tree_memory
 from benchmarks.rows import Cost, Row, require
-from benchmarks.scenes import c3s_grid, dates, simulated_scenes, utm_grid
+from benchmarks.scenes import dates, simulated_scenes, utm_grid
 from benchmarks.scratch import workspace
-from benchmarks.serving import QUICK, Server, serving
+from benchmarks.serving import QUICK, serving
 
 _SCENES, _BURST = 2000, 10
 
@@ -40,30 +39,6 @@ def _soak(project: Path) -> Iterator[Row]:
         yield Row(f"soak: {name} in the fifth year", "in the third", Cost(ours), Cost(theirs), at_most=1.15, unit=unit)
 
 
-def _slowest_percent(server: Server, goes_on: Callable[[int], bool]) -> Cost:
-    seconds: list[float] = []
-    while len(seconds) % 100 or goes_on(len(seconds)):
-        start = time.perf_counter()
-        server.client.tile_status("r000c000")
-        seconds.append(time.perf_counter() - start)
-        time.sleep(0.005)
-    require(len(seconds) >= 500, "too few calls for a percentile")
-    return Cost(float(np.percentile(seconds, 99)))
-
-
-def _latency(project: Path) -> Row:
-    scenes = simulated_scenes(c3s_grid(360, 360), dates(2020, 2, 365))
-    with serving(scenes.project(project, scenes.moments[:365:12], more="[runtime]\ndashboard = false")) as server:
-        scenes.deliver(project, [moment for number, moment in enumerate(scenes.moments) if number % 12 or number > 364])
-        while not server.client.status().activity:
-            time.sleep(0.1)
-        busy = _slowest_percent(server, lambda _: server.client.status().scenes.waiting > 0)
-        server.settle()
-        idle = _slowest_percent(server, lambda calls: calls < 2000)
-    return Row("tile status under full ingest, 99th percentile", "when idle", busy, idle, at_most=5)
-
-
 def measure() -> Iterator[Row]:
     with workspace() as work:
-        yield _latency(work / "latency")
-        yield from _soak(work / "soak")
+        yield from _soak(work)

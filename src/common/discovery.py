@@ -135,6 +135,10 @@ class Scanner:
                     listed[str(path)], self.files[key_of(file)] = key_of(file), file
         return new, gone
 
+    def looks_different(self, key: FileKey) -> bool:
+        file = self.files.get(key)
+        return file is not None and _signature(file.path) not in (None, file.signature)
+
     def changed(self, keys: Iterable[FileKey]) -> list[SceneFile]:
         """Those of some files that look different now."""
         files = [self.files[key] for key in keys]

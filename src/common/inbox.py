@@ -77,6 +77,7 @@ class Inbox:
         self._looking = threading.Lock()
         self._reading = ""
         self._held_since: float | None = None
+        self._unchecked: list[FileKey] = []
         self._bursts = 0
         self._is_backlogs_turn = False
         self._handed: frozenset[FileKey] = frozenset()
@@ -105,7 +106,6 @@ class Inbox:
         with open_ledger(self.config.folder.ledger) as ledger:
             records, is_regridding = ledger.files.all(), self._is_regridding(ledger)
         self._scanner, self._listing, self._rechecking = scanner, _Pace(), _Pace()
-        self._unchecked: list[FileKey] = []
         self._presence = {key: not r.present for key, r in records.items() if r.present != (key in scanner.files)}
         self._waiting = {
             key: _Waiting(file, time.time())
@@ -141,30 +141,32 @@ class Inbox:
             if insist or self._listing.is_due():
                 with self._listing.doing():
                     listing = scanner.survey()
+            overwritten = self._recheck(scanner)
             with self._lock:
-                self._take_note(*(scanner.relist(listing) if listing and scanner is self._scanner else ([], [])))
+                if scanner is self._scanner:
+                    self._take_note(*(scanner.relist(listing) if listing else ([], [])), overwritten)
         finally:
             self._looking.release()
 
-    def _take_note(self, new: list[SceneFile], gone: list[FileKey]) -> None:
+    def _take_note(self, new: list[SceneFile], gone: list[FileKey], overwritten: list[FileKey]) -> None:
         for key in gone:
             self._waiting.pop(key, None)
         self._presence |= dict.fromkeys(gone, False) | dict.fromkeys(map(key_of, new), True)
         now = time.time()
-        changed = self._scanner.changed(key for key, each in self._waiting.items() if not each.is_settled)
-        self._admit(new + changed + self._recheck())
+        unsettled = [key for key, each in self._waiting.items() if not each.is_settled]
+        self._admit(new + self._scanner.changed([*unsettled, *filter(self.holds, overwritten)]))
         for each in self._waiting.values():
             each.is_settled |= abs(now - each.seen_at) >= self.config.settings.runtime.poll_seconds
 
-    def _recheck(self) -> list[SceneFile]:
-        """Files that were overwritten in place."""
-        changed: list[SceneFile] = []
+    def _recheck(self, scanner: Scanner) -> list[FileKey]:
+        """The files that were overwritten in place."""
+        found: list[FileKey] = []
         if self._rechecking.is_due():
             with self._rechecking.doing():
-                self._unchecked, until = self._unchecked or list(self._scanner.files), time.monotonic() + _RECHECK_S
+                self._unchecked, until = self._unchecked or list(scanner.files), time.monotonic() + _RECHECK_S
                 while self._unchecked and time.monotonic() < until:
-                    changed += self._scanner.changed(filter(self.holds, [self._unchecked.pop()]))
-        return changed
+                    found += filter(scanner.looks_different, [self._unchecked.pop()])
+        return found
 
     def _admit(self, files: Sequence[SceneFile]) -> None:
         if files:
