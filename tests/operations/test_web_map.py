@@ -3,6 +3,7 @@
 import io
 import os
 import shutil
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -63,7 +64,8 @@ def colour_at(page, row, col, layer="class", year=""):
 def test_the_map_its_years_its_changes_and_a_pixel(visit, mapped, world):
     maps, legend = layers(Project(mapped)), Maps.open(Folder.of(mapped)).catalogue.legend
     colours = {entry.code: entry.rgb for entry in legend.entries}
-    cleared = np.argwhere((maps["change_year"][-1] == 2022) & (maps["class"][0] != maps["class"][-1]))
+    changed = (maps["change_year"][-1] == 2022) & (maps["class"][0] != maps["class"][-1])
+    cleared = np.argwhere(changed & (maps["alert_date"][2] > 0))
     row, col = cleared[len(cleared) // 2].tolist()
     classes = maps["class"][:, row, col].tolist()
     with gateway(mapped, token="secret") as server:
@@ -80,6 +82,12 @@ def test_the_map_its_years_its_changes_and_a_pixel(visit, mapped, world):
         page.get_by_label("Year of change").check()
         swatch = page.locator("[data-layer=change_year] li", has_text="2022").locator(".swatch")
         expect(swatch).to_have_css("background-color", f"rgb{colour_at(page, row, col, 'change_year', 2024)}")
+
+        page.locator("#year").fill("2")
+        page.get_by_label("Alerts").check()
+        month = f"{datetime.strptime(str(maps['alert_date'][2, row, col]), '%Y%m%d'):%b}"
+        swatch = page.locator("[data-layer=alert_date] li", has_text=month).locator(".swatch")
+        expect(swatch).to_have_css("background-color", f"rgb{colour_at(page, row, col, 'alert_date', 2022)}")
 
         page.mouse.click(*place_of(page, row, col))
         expect(page.locator("#place")).to_contain_text(f"Row {row}, column {col},")
