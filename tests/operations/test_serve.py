@@ -4,6 +4,7 @@ import json
 import shutil
 import signal
 import subprocess
+import sys
 import threading
 from datetime import datetime
 
@@ -117,3 +118,32 @@ def test_sigterm_drains_and_nothing_is_done_twice(world, mapped, tmp_path, engin
     project.run(inline=True)
     assert work_done(tmp_path) == work_done(mapped)
     assert_same_maps(project, layers(Project(mapped)))
+
+
+def test_grpc_starts_after_the_engine_and_never_loads_hdf5(world, tmp_path):
+    """Starting Ray forks, which can hang once gRPC runs. HDF5 crashes when two threads use it."""
+    script = """
+import sys
+from landstream import _serve
+from landstream.common.config import Folder
+from landstream.services.gateway.access import Access
+
+engine_for, ports = _serve.engine_for, []
+
+def engine_first(*arguments, **options):
+    assert "grpc" not in sys.modules
+    return engine_for(*arguments, **options)
+
+def ask_and_stop(inbox):
+    from landstream import Client
+    with Client(ports[0].split()[2]) as client:
+        assert client.status().up_to_date and client.tile_status("r000c000").scenes
+        assert client.tile_data("r000c000").num_rows
+    _serve.DRAINING.set()
+
+_serve.engine_for, _serve._rest, _serve.print = engine_first, ask_and_stop, lambda text, flush: ports.append(text)
+_serve.serve(Folder.of(sys.argv[1]), _serve.Options(Access(), 0, 0, True, None, False))
+assert not {"h5py", "netCDF4"} & set(sys.modules)
+"""
+    world.project(tmp_path, world.moments[:3]).run(inline=True)
+    subprocess.run([sys.executable, "-c", script, tmp_path], check=True, timeout=240)
