@@ -142,6 +142,7 @@ class Database:
             with self.transaction():
                 yield
         finally:
+            self._connection.rollback()  # A commit that fails, as on a full disk, leaves the transaction open.
             self.execute("PRAGMA synchronous = NORMAL")
 
     def get(self, fact: Fact[_T]) -> _T | None:
