@@ -2,7 +2,7 @@ PYTHON ?= python3
 # A command to run the tests and the demo under, such as a network sandbox.
 WRAPPER ?=
 # The long tests are left out unless this is emptied.
-ARGS ?= -m "not slow"
+ARGS ?= -m "not slow" -n auto --maxprocesses 4
 BIN := .venv/bin
 SOURCES := src actors services configs proto
 

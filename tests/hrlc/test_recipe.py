@@ -84,6 +84,7 @@ def test_under_heavy_cloud_fusion_beats_each_sensor(cloudy, tmp_path):
     np.testing.assert_allclose([shifts["down"][0, 0] / 100, shifts["across"][0, 0] / 100], radar.MISPLACED, atol=0.5)
 
 
+@pytest.mark.slow
 def test_tile_size_with_every_spatial_step(cloudy, tmp_path, monkeypatch):
     folder, truth = cloudy
     # Smaller blocks, so that this grid has several and the tiles cut through them.

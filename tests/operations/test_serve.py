@@ -19,6 +19,7 @@ QUICK = {"poll_seconds": 0.1, "dashboard": False}
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_a_dropped_file_shows_in_the_status_and_the_latest_map(world, tmp_path):
     world.project(tmp_path, [], runtime=QUICK)
     with served(tmp_path) as server, Client(server.grpc) as client:
@@ -105,6 +106,7 @@ def test_a_broken_configuration_is_reported_and_a_changed_one_is_followed(world,
 
 
 @pytest.mark.parametrize("engine", [["--inline"], pytest.param([], marks=pytest.mark.ray)], ids=["inline", "ray"])
+@pytest.mark.slow
 def test_sigterm_drains_and_nothing_is_done_twice(world, mapped, tmp_path, engine):
     project = world.project(tmp_path)
     with subprocess.Popen(command("run", tmp_path, *engine), stderr=subprocess.PIPE, text=True) as process:

@@ -82,6 +82,7 @@ cp -r "$state" "$1/kept"
 """
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_a_run_cleanly_and_the_next_resumes(world, mapped, tmp_path):
     if os.geteuid() or not shutil.which("unshare") or subprocess.run(["unshare", "--mount", "true"]).returncode:
         pytest.skip("needs a small file system of its own")

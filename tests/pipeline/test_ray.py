@@ -20,7 +20,7 @@ from landstream.common.ledger import open_ledger
 from operations.harness import assert_only_loopback, strace
 from support import assert_same_maps, command, has_only_loopback, layers, wait_until
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.slow]
 
 
 def test_the_private_home_stops_rays_search_for_a_cloud_vendor(tmp_path, monkeypatch):

@@ -127,6 +127,7 @@ def test_a_crash_while_redoing(products, expected, tmp_path, monkeypatch, owner,
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_on_ray_to_a_map(products, expected, tmp_path):
     truth = cover(expected["lon"], expected["lat"])
     labels = (truth["forest"] + 2 * truth["soil"] + 3 * truth["water"]).astype(np.uint8)
