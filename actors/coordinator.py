@@ -70,8 +70,7 @@ class Coordinator:
         if grid is None:
             raise NotReadyError(f"{config.folder.config}: none of the sources has a scene that can be used")
         labels = Labels(config.settings, Ancillary(config.folder, grid, ledger, self._executor))
-        if labels.warnings != (ledger.database.get(facts.WARNINGS) or ()):
-            ledger.database.put(facts.WARNINGS, labels.warnings)
+        ledger.database.put(facts.WARNINGS, labels.warnings)
         if not delivery.is_patient:
             _check_reference_years(config, labels, Archive(ledger, calendar).years, arrivals)
         intake.pin(grid)

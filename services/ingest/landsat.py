@@ -21,7 +21,6 @@ from landstream.services.ingest.resampling import Masked
 
 _GROUPS = ("IMAGE_ATTRIBUTES", "LEVEL2_SURFACE_REFLECTANCE_PARAMETERS")
 """Level-1 groups of the same file repeat these groups' keys with other values."""
-"""The role of QA_RADSAT, until it has been folded into the status."""
 _LARGEST_TEXT = 1 << 20
 
 

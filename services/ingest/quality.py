@@ -15,6 +15,7 @@ from landstream.services.ingest.sensors import mentions
 
 Scheme = Mapping[str, Any]
 SATURATION = "qa_radsat"
+"""The role of QA_RADSAT, until it has been folded into the status."""
 
 
 def schemes() -> Mapping[str, Scheme]:

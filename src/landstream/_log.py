@@ -9,8 +9,11 @@ from landstream._console import say
 from landstream.common.config import Folder
 from landstream.common.ledger import open_ledger
 
-_LEVELS = dict.fromkeys(("scene_quarantined", "source_unreachable", "chore_failed"), "warning") | {
-    "update_failed": "error"
+_LEVELS = {
+    "scene_quarantined": "warning",
+    "source_unreachable": "warning",
+    "chore_failed": "warning",
+    "update_failed": "error",
 }
 
 
